@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 from instruments.roles import (
+    MOST_BREAKDOWN_CURRENT,
     Abilities,
     Bias,
     Capture,
@@ -37,6 +38,7 @@ class Guard:
     polarity: Polarity
     ambient: float
     abilities: Abilities
+    beyond_ratings: bool = False
     setup: Setup | None = None
     _supply: float = 0.0
     _turn_off: float = 0.0
@@ -70,8 +72,13 @@ class Guard:
         # Either way round: in a part of the other polarity, forward drive is reverse bias.
         _within("the base-emitter voltage", sweep.base.most_voltage, "VEBO", ratings.vebo, "V")
         _within("the reverse collector voltage", -lowest_vce, "VEBO", ratings.vebo, "V")
-        _within("the collector voltage", highest_vce, "VCEO", ratings.vceo, "V")
-        _within("the collector-base voltage", highest_vce - lowest_vbe, "VCBO", ratings.vcbo, "V")
+        if sweep.seeks_breakdown and self.beyond_ratings:
+            self._check_breakdown_step(sweep)
+        else:
+            _within("the collector voltage", highest_vce, "VCEO", ratings.vceo, "V")
+            _within(
+                "the collector-base voltage", highest_vce - lowest_vbe, "VCBO", ratings.vcbo, "V"
+            )
         _within("the base current", sweep.base.most_current, "the IB rating", ratings.ib, "A")
         _within(
             "the collector current", sweep.collector.most_current, "the IC rating", ratings.ic, "A"
@@ -93,6 +100,12 @@ class Guard:
             ratings.junction_temperature - ZERO_CELSIUS,
             "°C",
         )
+
+    def _check_breakdown_step(self, sweep: Sweep) -> None:
+        if sweep.count > 1 or not sweep.pulse:
+            raise UnsafeRequest("a rating may only be passed one pulse at a time")
+        current = sweep.collector.most_current
+        _within("the current in breakdown", current, "the limit", MOST_BREAKDOWN_CURRENT, "A")
 
     def _check_drive(self, terminal: str, drive: Drive) -> None:
         source = self.abilities.source

@@ -9,8 +9,12 @@ from models.units import show
 
 
 def describe_move(setup: Setup) -> str:
+    if setup.socket == "open_emitter":
+        return "Disconnect the emitter in the DC fixture, and leave the SMUs' LO leads joined."
     if setup.fixture == "dc":
-        return "Connect the SMUs to the DC fixture and put the part in its socket."
+        return (
+            "Connect the SMUs to the DC fixture and put the part in its socket, all pins connected."
+        )
     if setup.fixture == "switching":
         return (
             f"Fit RB = {show(setup.base_resistor, 'Ω')} and "

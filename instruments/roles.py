@@ -11,13 +11,15 @@ from models.basics import Array, Mask
 
 Fixture: TypeAlias = Literal["dc", "rf", "switching"]
 
+MOST_BREAKDOWN_CURRENT = 2e-3
+
 
 @dataclass(frozen=True)
 class Setup:
     """A move: which fixture is connected, and what its socket holds."""
 
     fixture: Fixture
-    socket: Literal["part", "open", "short"] = "part"
+    socket: Literal["part", "open", "short", "open_emitter"] = "part"
     base_resistor: float = 0.0
     collector_resistor: float = 0.0
 
@@ -56,6 +58,8 @@ class Sweep:
     base: Drive
     collector: Drive
     pulse: Pulse | None = None
+    seeks_breakdown: bool = False
+    """It may pass VCEO and VCBO at a small current, if the user has allowed that."""
 
     @property
     def count(self) -> int:
@@ -159,6 +163,10 @@ class SourceLimits:
     def most_current(self) -> float:
         return max(current for _, current in self.envelope)
 
+    @property
+    def most_voltage(self) -> float:
+        return max(volts for volts, _ in self.envelope)
+
     def shortest_pulse(self, sweep: Sweep) -> float:
         smallest = min(sweep.base.most_current, sweep.collector.most_current)
         return next(
@@ -192,6 +200,8 @@ class ScopeLimits:
 @dataclass(frozen=True)
 class DcFixture:
     four_wire: bool = False
+    open_emitter: bool = False
+    """The emitter can be disconnected, as ICBO needs."""
 
 
 @dataclass(frozen=True)

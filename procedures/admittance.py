@@ -1,6 +1,7 @@
 """y-parameters from below fβ to past 2·fα at several biases, and cold sweeps for capacitances.
 
-Every sweep lies on one logarithmic grid, on which the empty socket and a short are measured first.
+Two spot readings at the first bias and one sweep in inverse feed the predictions. Every sweep lies
+on one logarithmic grid, on which the empty socket and a short are measured first.
 """
 
 from collections.abc import Generator
@@ -10,11 +11,12 @@ import numpy as np
 
 from instruments.roles import Bench, Bias, FrequencySweep, Readings, Request, Setup
 from models.basics import Array
-from models.figures import alpha_cutoff
+from models.figures import alpha_cutoff, transition_frequency
 from models.units import show
+from procedures import switching
 from procedures.context import Context, Results
 from procedures.sweeps import drive, per_decade
-from results.datasets import Finding, TwoPort
+from results.datasets import Finding, TwoPort, TwoPortPurpose
 from results.networks import admittances_from, de_embedded
 
 _SEARCH_STRIDE = 3
@@ -28,6 +30,8 @@ class Settings:
     """3.6 mV peak on the base at most, which is small against the thermal voltage."""
     cold_dbm: float = -25.0
     bandwidth: float = 100.0
+    fine_bandwidth: float = 10.0
+    """For the first bias, where the small y12 and y22 are held against a prediction."""
     reach: float = 2.2
     """The top of a sweep, in multiples of fα."""
     multiples: tuple[float, ...] = (1.0, 0.1, 0.3, 3.0)
@@ -43,11 +47,12 @@ def plan(context: Context, settings: Settings) -> list[Request]:
     grid = _grid(context, settings)
     dummy = _sweep(context, settings, grid, settings.cold_dbm)
     requests: list[Request] = [Setup("rf", "open"), dummy, Setup("rf", "short"), dummy, Setup("rf")]
-    for ic, vce in _hot_points(context, settings):
+    search = _sweep(context, settings, grid[::_SEARCH_STRIDE], settings.drive_dbm)
+    for number, (ic, vce) in enumerate(hot_points(context, settings), 1):
         bias = _hot_bias(context, float(context.forward.base_current(ic)), ic, vce)
-        requests.append(replace(bias, settle=settings.warm_up))
-        for frequencies in (grid[::_SEARCH_STRIDE], grid):
-            requests.append(_sweep(context, settings, frequencies, settings.drive_dbm))
+        requests += [replace(bias, settle=settings.warm_up), search]
+        requests.append(_sweep(context, settings, grid, settings.drive_dbm, fine=number == 1))
+    requests += [_inverse_bias(context, settings), search]
     for bias in _cold_biases(context, settings):
         requests += [bias, _sweep(context, settings, _cold_band(grid, None), settings.cold_dbm)]
     return requests
@@ -92,7 +97,7 @@ class _Measurement:
 
     def of_part(self) -> Results:
         cutoffs = []
-        for number, (ic, vce) in enumerate(_hot_points(self.context, self.settings), 1):
+        for number, (ic, vce) in enumerate(hot_points(self.context, self.settings), 1):
             if not (bias := self._servo(ic, vce)):
                 yield Finding(
                     "bad_contact",
@@ -101,13 +106,40 @@ class _Measurement:
                 )
                 continue
             coarse = self.grid[::_SEARCH_STRIDE]
-            search = yield from self._take(f"search_{number}", bias, coarse, hot=True)
+            search = yield from self._take(f"search_{number}", "hot", bias, coarse)
+            if number == 1:
+                yield from self._spots(bias, search)
             cutoffs.append(alpha_cutoff(search.frequency, search.y))
             band = self._band(cutoffs[-1], self.context.gain_at(ic))
-            yield (yield from self._take(f"admittance_{number}", bias, band, hot=True))
+            yield (yield from self._take(f"admittance_{number}", "hot", bias, band, number == 1))
+        yield from self._inverse(cutoffs[0] if cutoffs else None)
         band = _cold_band(self.grid, cutoffs[0] if cutoffs else None)
         for number, bias in enumerate(_cold_biases(self.context, self.settings), 1):
-            yield (yield from self._take(f"cold_{number}", bias, band, hot=False))
+            yield (yield from self._take(f"cold_{number}", "cold", bias, band))
+
+    def _spots(self, bias: Bias, search: TwoPort) -> Results:
+        """Three frequencies where the gain falls steadily, and three about fT for r and C."""
+        if f_t := transition_frequency(search.frequency, search.y):
+            spots: dict[TwoPortPurpose, float] = {"spot_low": f_t / 8, "spot_high": f_t}
+            for name, frequency in spots.items():
+                middle = np.clip(np.searchsorted(self.grid, frequency), 1, self.grid.size - 2)
+                band = self.grid[middle - 1 : middle + 2]
+                yield (yield from self._take(name, name, bias, band, fine=True))
+
+    def _inverse(self, cutoff: float | None) -> Results:
+        """The inverse gain fails far below the forward gain."""
+        bias = _inverse_bias(self.context, self.settings)
+        if self.bench.hold(bias).compliance[0]:
+            yield Finding(
+                "compliance",
+                "In inverse the part reached an SMU's limit, so its cut-off was not measured.",
+            )
+            return
+        last = int(np.searchsorted(self.grid, cutoff or self.grid[-1]))
+        band = self.grid[: max(last, 8) : 2]
+        yield (
+            yield from self._take("admittance_inverse", "inverse", replace(bias, settle=0.1), band)
+        )
 
     def _servo(self, ic: float, vce: float) -> Bias | None:
         """Trims the base current until the collector has its current and the part is warm."""
@@ -129,17 +161,17 @@ class _Measurement:
         return self.grid[max(first - 1, 0) : last + 1]
 
     def _take(
-        self, name: str, bias: Bias, frequencies: Array, hot: bool
+        self, name: str, purpose: TwoPortPurpose, bias: Bias, frequencies: Array, fine: bool = False
     ) -> Generator[TwoPort, None, TwoPort]:
         """Yields the raw sweep, and returns it without the socket."""
-        power = self.settings.drive_dbm if hot else self.settings.cold_dbm
+        power = self.settings.cold_dbm if purpose == "cold" else self.settings.drive_dbm
         before = self.bench.hold(bias)
-        measured = self.bench.scatter(_sweep(self.context, self.settings, frequencies, power))
+        measured = self.bench.scatter(_sweep(self.context, self.settings, frequencies, power, fine))
         at_socket = self._at_socket(before, self.bench.hold(bias))
         raw = TwoPort(name, "raw", measured.frequency, admittances_from(measured.s), at_socket)
         yield raw
         y = de_embedded(raw, self.open_socket, self.short)
-        return replace(raw, purpose="hot" if hot else "cold", y=y)
+        return replace(raw, purpose=purpose, y=y)
 
     def _at_socket(self, before: Readings, after: Readings) -> dict[str, float]:
         """The mean bias during a sweep, less the drop in the tees."""
@@ -164,14 +196,17 @@ def _cold_band(grid: Array, cutoff: float | None) -> Array:
     return grid[max(last - 30, 0) : max(last, 8) + 1 : 2]
 
 
-def _sweep(context: Context, settings: Settings, frequencies: Array, dbm: float) -> FrequencySweep:
+def _sweep(
+    context: Context, settings: Settings, frequencies: Array, dbm: float, fine: bool = False
+) -> FrequencySweep:
     assert context.abilities.analyzer
     power = max(dbm, context.abilities.analyzer.power_dbm[0])
     ends = float(frequencies[0]), float(frequencies[-1])
-    return FrequencySweep(*ends, frequencies.size, power, settings.bandwidth)
+    bandwidth = settings.fine_bandwidth if fine else settings.bandwidth
+    return FrequencySweep(*ends, frequencies.size, power, bandwidth)
 
 
-def _hot_points(context: Context, settings: Settings) -> list[tuple[float, float]]:
+def hot_points(context: Context, settings: Settings) -> list[tuple[float, float]]:
     """(IC, VCE), beginning with the test conditions, or the most that the part can hold of them."""
     vce = min(context.conditions.vce, context.most_vce)
     most_power = min(context.safe_power / 2, settings.most_rise / context.ratings.junction_to_air)
@@ -180,6 +215,7 @@ def _hot_points(context: Context, settings: Settings) -> list[tuple[float, float
     points = [(nominal * k, vce) for k in settings.multiples]
     points += [(nominal * k, min(settings.low_vce, vce)) for k in settings.low_vce_multiples]
     points += context.conditions.transition_points
+    points[1:] = [each for each in points[1:] if each[0] > 3 * context.forward.leakage]
     return [
         (ic, volts)
         for ic, volts in dict.fromkeys(points)
@@ -193,6 +229,24 @@ def _hot_bias(context: Context, ib: float, ic: float, vce: float) -> Bias:
     return Bias(
         drive(context, "current", ib, min(1.5, context.ratings.vebo)),
         drive(context, "voltage", supply, limit),
+    )
+
+
+def _inverse_bias(context: Context, settings: Settings) -> Bias:
+    """With the base current that switching uses, or as much of it as the part can hold."""
+    vec, curve = context.reverse_vce, context.reverse
+    most_power = min(
+        context.safe_power / 5, settings.most_rise / 4 / context.ratings.junction_to_air
+    )
+    wanted = switching.operating_point(context, switching.Settings()).ib
+    ib = min(wanted, float(curve.base_current(most_power / vec)), most_power)
+    ic = float(curve.collector_current(ib))
+    supply = min(vec + ic * context.abilities.rf.tee_resistance, 1.5 * vec)
+    limit = context.current_limit(min(2 * ic, 2 * most_power / vec), supply)
+    return Bias(
+        drive(context, "current", ib, min(1.5, context.ratings.vebo)),
+        drive(context, "voltage", -supply, limit),
+        settings.warm_up,
     )
 
 

@@ -6,7 +6,20 @@ from typing import Any
 
 from instruments.roles import Abilities, Bench, Request
 from models.errors import InputError
-from procedures import admittance, gummel, identify, output, saturation, survey, switching
+from procedures import (
+    admittance,
+    breakdown,
+    gummel,
+    identify,
+    leakage,
+    multiplication,
+    offset,
+    output,
+    saturation,
+    spot,
+    survey,
+    switching,
+)
 from procedures.context import Context, Results
 
 
@@ -18,6 +31,7 @@ class Procedure:
     """The requests for a typical part. The real ones follow what is found on the way."""
     measure: Callable[[Context, Any, Bench], Results]
     needs: tuple[str, ...] = ()
+    passes_ratings: bool = False
 
     def lacking(self, abilities: Abilities) -> list[str]:
         return [role for role in self.needs if getattr(abilities, role) is None]
@@ -29,20 +43,33 @@ PROCEDURES = (
     Procedure("gummel", gummel.Settings(), gummel.plan, gummel.measure),
     Procedure("output", output.Settings(), output.plan, output.measure),
     Procedure("saturation", saturation.Settings(), saturation.plan, saturation.measure),
+    Procedure("spot", spot.Settings(), spot.plan, spot.measure),
+    Procedure("offset", offset.Settings(), offset.plan, offset.measure),
+    Procedure(
+        "multiplication", multiplication.Settings(), multiplication.plan, multiplication.measure
+    ),
+    Procedure("leakage", leakage.Settings(), leakage.plan, leakage.measure),
     Procedure(
         "admittance", admittance.Settings(), admittance.plan, admittance.measure, ("analyzer",)
     ),
     Procedure(
         "switching", switching.Settings(), switching.plan, switching.measure, ("pulser", "scope")
     ),
+    # Last, so that nothing is measured on a part that it may have changed.
+    Procedure("breakdown", breakdown.Settings(), breakdown.plan, breakdown.measure, (), True),
 )
 ALWAYS = {"identify", "survey"}
 
 
-def select(only: Iterable[str] | None) -> list[Procedure]:
+def select(only: Iterable[str] | None, beyond_ratings: bool = False) -> list[Procedure]:
     """The named procedures, after the two that make them safe."""
     known = [procedure.name for procedure in PROCEDURES]
-    wanted = set(known) if only is None else {name.strip().lower() for name in only}
+    risky = {procedure.name for procedure in PROCEDURES if procedure.passes_ratings}
+    wanted = set(known) - risky if only is None else {name.strip().lower() for name in only}
+    if beyond_ratings:
+        wanted |= risky
+    elif asked := sorted(wanted & risky):
+        raise InputError(f"{asked[0]} passes the part's ratings. To allow that: --beyond-ratings.")
     if unknown := sorted(wanted - set(known)):
         raise InputError(f"There is no procedure {unknown[0]!r}. Choose from: {', '.join(known)}.")
     return [procedure for procedure in PROCEDURES if procedure.name in wanted | ALWAYS]

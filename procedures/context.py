@@ -36,6 +36,7 @@ class Conditions:
 
     ic: float
     vce: float
+    switching_ic: float
     gain_voltages: tuple[float, ...] = ()
     forced_betas: tuple[float, ...] = ()
     transition_points: tuple[tuple[float, float], ...] = ()
@@ -49,6 +50,8 @@ class GainCurve:
     ib: Array
     ic: Array
     vb: Array
+    leakage: float = 0.0
+    """What flows with the base open."""
 
     @classmethod
     def typical(cls, gain: float, top: float) -> Self:
@@ -60,7 +63,7 @@ class GainCurve:
         return np.asarray(np.exp(_along(ic, self.ic, np.log(self.ib))))
 
     def collector_current(self, ib: ArrayLike) -> Array:
-        return np.asarray(np.exp(_along(ib, self.ib, np.log(self.ic))))
+        return np.maximum(np.exp(_along(ib, self.ib, np.log(self.ic))), self.leakage)
 
     def voltage(self, ib: ArrayLike) -> Array:
         return _along(ib, self.ib, self.vb)
@@ -80,13 +83,20 @@ class Context:
     ambient: float
     forward: GainCurve = field(init=False)
     reverse: GainCurve = field(init=False)
-    most_vce: float = field(init=False)
+    orientation_unclear: bool = False
 
     def __post_init__(self) -> None:
         self.forward = GainCurve.typical(100.0, self.top_current)
         self.reverse = GainCurve.typical(2.0, self.top_current / 4)
-        widest = max(volts for volts, _ in self.abilities.source.envelope)
-        self.most_vce = min(_SHARE_OF_RATING * min(self.ratings.vceo, self.ratings.vcbo), widest)
+
+    @property
+    def most_vce(self) -> float:
+        ratings = self.ratings
+        rated = _SHARE_OF_RATING * min(ratings.vceo, ratings.vcbo)
+        if self.orientation_unclear:
+            # If the part is reversed after all, VCE lies across its emitter junction.
+            rated = min(rated, 0.9 * ratings.vebo)
+        return min(rated, self.abilities.source.most_voltage)
 
     @property
     def sign(self) -> float:

@@ -1,7 +1,7 @@
 """Finds out, at harmless levels, whether the socket holds a working part the right way round."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from instruments.roles import Bench, Readings, Request, Sweep
 from models.units import show
 from procedures.context import Context, GainCurve, Results, UnfitPart
-from procedures.sweeps import DC_FIXTURE, Block, as_dataset, drive
+from procedures.sweeps import DC_FIXTURE, Block, drive, take, with_open_base
 from results.datasets import DcSweep, Finding
 
 _Point: TypeAlias = Generator[DcSweep, None, Readings]
@@ -30,6 +30,7 @@ def plan(context: Context, settings: Settings) -> list[Request]:
         *(_junctions(context, settings, direction) for direction in (1, -1)),
         _blocking(context, settings),
         *(_gain(context, settings, current / 20, direction) for direction in (1, -1)),
+        with_open_base(context, context.reverse_vce),
     ]
 
 
@@ -62,14 +63,15 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
             "reversed", f"The part is reversed: {gains}. Swap its collector and emitter pins."
         )
     if reverse_gain > gain / 2:
-        # If it is reversed after all, the collector voltage lies across its emitter junction.
-        context.most_vce = min(context.most_vce, 0.9 * context.ratings.vebo)
+        context.orientation_unclear = True
         yield Finding(
             "orientation_unclear",
             f"{gains}, so the collector cannot be told from the emitter. VCE was kept under "
             f"{show(context.most_vce, 'V')}. Check the pins against the datasheet.",
         )
-    context.forward = _through(context, forward.ib, forward.ic, forward.vbe)
+    leaking = yield from _take(bench, 4, with_open_base(context, context.reverse_vce))
+    curve = _through(context, forward.ib, forward.ic, forward.vbe)
+    context.forward = replace(curve, leakage=abs(float(np.nan_to_num(leaking.ic[0]))))
     context.reverse = _through(context, reverse.ib, reverse.ic, reverse.vbe - reverse.vce)
 
 
@@ -100,9 +102,7 @@ def _judge_junctions(
 
 
 def _take(bench: Bench, curve: int, sweep: Sweep) -> _Point:
-    readings = bench.sweep(sweep)
-    yield as_dataset(Block("identify", curve, sweep), readings)
-    return readings
+    return take(bench, Block("identify", curve, sweep))
 
 
 def _gain_point(context: Context, settings: Settings, bench: Bench, direction: int) -> _Point:

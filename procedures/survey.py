@@ -10,10 +10,10 @@ from procedures.context import Context, GainCurve, Results
 from procedures.sweeps import (
     DC_FIXTURE,
     Block,
-    as_dataset,
     at_base_currents,
     most_pulsed_current,
     per_decade,
+    take,
 )
 from results.datasets import DcSweep
 
@@ -65,11 +65,10 @@ def _climb(
         (sweep,) = at_base_currents(context, ib, vce)
         # Nothing is known yet of the base voltage up here.
         sweep = replace(sweep, base=replace(sweep.base, limit=min(3.0, context.ratings.vebo)))
-        readings = bench.sweep(sweep)
-        yield as_dataset(Block("survey", int(vce < 0), sweep), readings)
+        readings = yield from take(bench, Block("survey", int(vce < 0), sweep))
         ic = abs(readings.ic[0])
         if readings.compliance[0] or not ic > curve.ic[-1]:
             return
         vb = abs(readings.vbe[0] - (readings.vce[0] if vce < 0 else 0.0))
         longer = np.append(curve.ib, ib), np.append(curve.ic, ic), np.append(curve.vb, vb)
-        setattr(context, direction, GainCurve(*longer))
+        setattr(context, direction, GainCurve(*longer, curve.leakage))

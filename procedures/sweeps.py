@@ -4,7 +4,7 @@ Levels are given with an npn's signs.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import asdict, replace
 from typing import Literal, NamedTuple
 
@@ -26,6 +26,7 @@ _LONGEST_PERIOD = 2.0
 _CABLE_CHARGE = 1e-9  # what a base current has to deliver before the base has its voltage
 _LONGEST_PULSE = 10e-3
 _HEADROOM = 2.0  # of a limit over the expected current
+_LEAST_BASE_LIMIT = 10e-6  # of a pulsed voltage: less would not charge the cables in time
 _BLOCK_SPAN = 6.0  # a pulse has fixed ranges, so the currents of one sweep must be alike
 
 
@@ -99,11 +100,56 @@ def saturated(context: Context, ib: ArrayLike, ic: ArrayLike) -> list[Sweep]:
     return sweeps
 
 
+def at_base_voltages(context: Context, vbe: ArrayLike, vce: ArrayLike, ic: float) -> Sweep:
+    """Forces VBE and VCE, near a known current. Heat shows most there, so it is pulsed."""
+    vbe, vce = np.broadcast_arrays(np.atleast_1d(vbe), vce)
+    volts = float(vce.max())
+    most_ib = min(5 * float(context.forward.base_current(ic)), context.top_base_current)
+    sweep = Sweep(
+        drive(context, "voltage", vbe, context.current_limit(max(most_ib, _LEAST_BASE_LIMIT), 1.0)),
+        drive(
+            context, "voltage", vce, context.current_limit(_HEADROOM * ic * (1 + volts / 40), volts)
+        ),
+    )
+    return pulsed(context, sweep, ic * volts)
+
+
+def with_open_base(context: Context, vce: float, readings: int = 1) -> Sweep:
+    """A negative VCE is the reverse mode."""
+    limit = context.current_limit(
+        min(context.top_current, context.safe_power / 2 / abs(vce)) / 2, vce
+    )
+    return Sweep(
+        drive(
+            context,
+            "current",
+            [0.0] * readings,
+            _base_limit(context, context.forward.ib[0], -1.5 * vce),
+        ),
+        drive(context, "voltage", [vce] * readings, limit),
+    )
+
+
+def with_open_emitter(context: Context, ib: ArrayLike) -> Sweep:
+    """The collector takes all of the base current, so the emitter carries none."""
+    most = float(np.max(ib))
+    sweep = Sweep(
+        drive(context, "current", ib, _base_limit(context, most, 0.0)),
+        drive(context, "current", -np.asarray(ib), min(1.0, context.ratings.vebo)),
+    )
+    return timed(context, sweep, most * float(context.forward.voltage(most)))
+
+
 def timed(context: Context, sweep: Sweep, power: float) -> Sweep:
     """The sweep, pulsed if the expected power would heat the part or its limits could harm it."""
+    cool = power * context.ratings.junction_to_air <= _STEADY_RISE
+    return (
+        sweep if cool and sweep.most_power <= context.safe_power else pulsed(context, sweep, power)
+    )
+
+
+def pulsed(context: Context, sweep: Sweep, power: float) -> Sweep:
     ratings = context.ratings
-    if power * ratings.junction_to_air <= _STEADY_RISE and sweep.most_power <= context.safe_power:
-        return sweep
     width = context.abilities.source.shortest_pulse(sweep)
     if sweep.base.force == "current":
         charging = _CABLE_CHARGE / min(map(abs, sweep.base.levels))
@@ -132,6 +178,13 @@ def measure_blocks(blocks: Iterable[Block], bench: Bench) -> Results:
     bench.move(DC_FIXTURE)
     for block in blocks:
         yield as_dataset(block, bench.sweep(block.sweep))
+
+
+def take(bench: Bench, block: Block) -> Generator[DcSweep, None, Readings]:
+    """Yields the dataset, and returns the readings to a procedure that goes on from them."""
+    readings = bench.sweep(block.sweep)
+    yield as_dataset(block, readings)
+    return readings
 
 
 def _base_limit(context: Context, ib: float, reverse_vce: float) -> float:

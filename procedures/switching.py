@@ -2,18 +2,19 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from instruments.roles import Bench, Bias, Capture, PulseTrain, Request, Setup
 from models.edges import Edge, EdgeTimes, edge_times
+from models.theory import resistors
 from models.transient import Inverter
 from models.units import show
 from procedures.context import Context, Results
 from procedures.sweeps import drive
 from results.datasets import Finding, Waveform
 
-_E12 = np.outer(10.0 ** np.arange(0, 7), [1, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2])
 _SATURATED_VCE = 0.1
 _LEAST_BASE_RESISTANCE = 5  # times the generator's
 _WIDEST_RECORD = 0.4  # of the pulse: a scope rounds its time base up by as much as 2.5
@@ -29,6 +30,14 @@ class Settings:
     longest_width: float = 5e-3
     duty: float = 0.02
     averages: int = 4
+
+
+class OperatingPoint(NamedTuple):
+    supply: float
+    load: float
+    ic: float
+    ib: float
+    """The unit of the drives."""
 
 
 @dataclass(frozen=True)
@@ -131,31 +140,37 @@ def _capture(
     return Capture(after, rising, trigger, levels, span, averages)
 
 
-def _design(context: Context, settings: Settings) -> _Design:
-    pulser, fixture, ratings = (
-        context.abilities.pulser,
-        context.abilities.switching,
-        context.ratings,
-    )
-    assert pulser
+def operating_point(context: Context, settings: Settings) -> OperatingPoint:
+    pulser, fixture = context.abilities.pulser, context.abilities.switching
     supply = min(settings.supply, context.most_vce / 2)
-    ic = min(context.conditions.ic, context.safe_power / (2 * supply), context.forward.ic[-1] / 2)
-    if not fixture.base_resistor:
+    wanted = context.conditions.switching_ic
+    ic = min(wanted, context.safe_power / (2 * supply), context.forward.ic[-1] / 2)
+    if pulser and not fixture.base_resistor:
         # A smaller RB would let the base pull the generator's edge out of shape.
         most_ib = (context.most_veb + 0.7) / (_LEAST_BASE_RESISTANCE * pulser.resistance)
         ic = min(ic, most_ib * min(settings.forced_beta, context.gain_at(ic) / 4))
-    load = fixture.collector_resistor or _preferred((supply - _SATURATED_VCE) / ic, nearest=True)
+    load = fixture.collector_resistor or resistors.nearest(
+        max((supply - _SATURATED_VCE) / ic, 1.0), "E12"
+    )
     if fixture.collector_resistor:
         supply = float(np.clip(ic * load + _SATURATED_VCE, 1.0, context.most_vce / 2))
     ic = (supply - _SATURATED_VCE) / load
+    saturating = max(ic / settings.forced_beta, 4 * float(context.forward.base_current(ic)))
+    return OperatingPoint(supply, load, ic, min(saturating, context.top_base_current / 3))
 
+
+def _design(context: Context, settings: Settings) -> _Design:
+    pulser, fixture = context.abilities.pulser, context.abilities.switching
+    assert pulser
+    ratings = context.ratings
+    supply, load, ic, unit = operating_point(context, settings)
     just_saturating = float(context.forward.base_current(ic))
-    unit = min(max(ic / settings.forced_beta, 4 * just_saturating), context.top_base_current / 3)
     vbe = float(context.forward.voltage(unit))
     lowest = -min(context.most_veb, pulser.level, max(0.9 * ratings.vcbo - supply, 0.0))
     strongest_on, strongest_off = np.max(settings.drives, axis=0)
     drop = min((vbe - lowest) / strongest_off, (pulser.level - vbe) / strongest_on)
-    resistor = fixture.base_resistor or _preferred(drop / unit - pulser.resistance, nearest=False)
+    largest = float(np.clip(drop / unit - pulser.resistance, 1.0, 8.2e6))
+    resistor = fixture.base_resistor or resistors.next_down(largest, "E12")
     total = resistor + pulser.resistance
 
     highest = min(pulser.level, context.top_base_current * total)
@@ -186,11 +201,3 @@ def _design(context: Context, settings: Settings) -> _Design:
         drive(context, "voltage", supply, context.current_limit(1.3 * supply / load, supply)),
     )
     return _Design(Setup("switching", "part", resistor, load), bias, circuits)
-
-
-def _preferred(ohms: float, nearest: bool) -> float:
-    """The nearest E12 value, or the next one down."""
-    values = _E12.ravel().round(1)
-    if nearest:
-        return float(values[np.argmin(np.abs(np.log(values / ohms)))])
-    return float(values[max(int(np.searchsorted(values, ohms, side="right")) - 1, 0)])

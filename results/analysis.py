@@ -10,14 +10,17 @@ from models.fit.dc_points import DcPoints
 from models.fit.rf_fit import fit_rf
 from models.fit.solver import Estimate
 from models.fit.switching_fit import fit_switching
+from models.theory.materials import GERMANIUM, material_of
 from models.units import show
 from results import comparisons, figures, overlays, screening
-from results.datasets import Dataset, DcSweep, Finding, TwoPort, Waveform
+from results.datasets import FITTED_PURPOSES, Dataset, DcSweep, Finding, TwoPort, Waveform
 from results.run_record import RunRecord
+from results.theory.trial import Trial, try_theories
 
 _USUAL_VBE_SAT = 0.75
 _DATASHEET_TEMPERATURE = ZERO_CELSIUS + 25.0
 _NEAR_ENOUGH = 10.0
+_GERMANIUM_GAP = 0.67
 _LEFT_OUT = ("CJE", "CJC", "TF", "TR")
 
 
@@ -34,6 +37,7 @@ class Analysis:
     switching: list[overlays.SwitchingOverlay] = field(default_factory=list)
     agreement: list[comparisons.Comparison] = field(default_factory=list)
     limits: list[comparisons.LimitCheck] = field(default_factory=list)
+    theory: Trial = field(default_factory=Trial)
 
     @property
     def vbe_sat(self) -> float:
@@ -43,7 +47,8 @@ class Analysis:
 
 def analyse(record: RunRecord, datasets: Sequence[Dataset]) -> Analysis:
     analysis = Analysis(record, list(record.findings))
-    sweeps = [each for each in datasets if isinstance(each, DcSweep) and each.purpose != "identify"]
+    all_dc = [each for each in datasets if isinstance(each, DcSweep)]
+    sweeps = [each for each in all_dc if each.purpose in FITTED_PURPOSES]
     if record.state != "complete":
         message = "The run stopped early. The results rest on the data taken until then."
         analysis.findings.append(Finding("incomplete", message))
@@ -53,7 +58,7 @@ def analyse(record: RunRecord, datasets: Sequence[Dataset]) -> Analysis:
         analysis.findings.append(reason)
         return analysis
 
-    two_ports = [each for each in datasets if isinstance(each, TwoPort) and each.purpose != "raw"]
+    two_ports = [e for e in datasets if isinstance(e, TwoPort) and e.purpose in FITTED_PURPOSES]
     hot = [each for each in two_ports if each.purpose == "hot"]
     waveforms = [each for each in datasets if isinstance(each, Waveform)]
     readable = [each for each in waveforms if not each.clipped and overlays.as_record(each).times]
@@ -73,6 +78,7 @@ def analyse(record: RunRecord, datasets: Sequence[Dataset]) -> Analysis:
         *comparisons.compare_rf(analysis.rf),
         *comparisons.compare_switching(analysis.switching),
     ]
+    analysis.theory = try_theories(record, datasets)
     at_room = abs(record.temperature - _DATASHEET_TEMPERATURE) <= _NEAR_ENOUGH
     analysis.limits = [
         comparisons.check_limit(limit, sweeps, hot, record.polarity)
@@ -82,7 +88,7 @@ def analyse(record: RunRecord, datasets: Sequence[Dataset]) -> Analysis:
     ]
 
     # The first bias and the first drive are those of the test conditions.
-    found = analysis.key_figures = figures.dc_figures(sweeps, record.polarity, record.part.ic)
+    found = analysis.key_figures = figures.dc_figures(all_dc, record.polarity, record.part.ic)
     for sweep in hot[:1]:
         found |= figures.rf_figures(sweep)
     for edge in ("on", "off"):
@@ -112,6 +118,9 @@ def _fit(
     points = DcPoints.joined(parts)
     blank = Card(record.polarity, record.part.name, TNOM=record.temperature)
     card, parameters = fit_dc(points, blank)
+    if material_of(card.IS, card.TNOM) is GERMANIUM:
+        card = card.changed(EG=_GERMANIUM_GAP)
+        parameters["EG"] = Estimate(card.EG, None, "assumed")
     if two_ports:
         card, found = fit_rf(card, [overlays.as_biased(sweep) for sweep in two_ports], points)
         parameters |= found

@@ -1,7 +1,7 @@
 """Model against measurement, and measurement against the datasheet, each with a verdict."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,15 +19,31 @@ _DYNAMIC_TOLERANCE = 0.10
 _SAME_CONDITION = 0.03
 
 
-class Comparison(NamedTuple):
-    """`error` is the mean relative error of a model, or how far a figure lies outside a limit."""
+Model: TypeAlias = Literal[
+    "gummel_poon", "transport", "mead", "middlebrook", "diffusion", "datasheet"
+]
+Kind: TypeAlias = Literal["fitted", "predicted"]
 
-    model: Literal["gummel_poon", "datasheet"]
+
+class Comparison(NamedTuple):
+    """`error` is the relative error of a model, or how far a figure lies outside a limit."""
+
+    model: Model
     quantity: str
-    kind: Literal["fitted", "predicted"]
+    kind: Kind
     error: float | None
-    tolerance: float
+    tolerance: float | None
     verdict: Literal["agrees", "differs", "not_applicable"]
+
+    @classmethod
+    def judged(
+        cls, model: Model, quantity: str, kind: Kind, error: float | None, tolerance: float | None
+    ) -> Self:
+        if error is None or tolerance is None:
+            return cls(model, quantity, kind, error, tolerance, "not_applicable")
+        return cls(
+            model, quantity, kind, error, tolerance, "agrees" if error <= tolerance else "differs"
+        )
 
 
 class LimitCheck(NamedTuple):
@@ -39,12 +55,11 @@ class LimitCheck(NamedTuple):
     @property
     def comparison(self) -> Comparison:
         limit, value = self.limit, self.measured
-        if value is None:
-            return Comparison("datasheet", limit.quantity, "predicted", None, 0.0, "not_applicable")
-        nearest = float(np.clip(value, limit.min, limit.max))
-        error = abs(value / nearest - 1) if value != nearest else 0.0
-        verdict: Literal["agrees", "differs"] = "differs" if error else "agrees"
-        return Comparison("datasheet", limit.quantity, "predicted", error, 0.0, verdict)
+        error = None
+        if value is not None:
+            nearest = float(np.clip(value, limit.min, limit.max))
+            error = abs(value / nearest - 1) if value != nearest else 0.0
+        return Comparison.judged("datasheet", limit.quantity, "predicted", error, 0.0)
 
 
 def compare_dc(overlay: DcOverlay) -> Comparison:
@@ -128,8 +143,5 @@ def _same(measured: ArrayLike, wanted: float | None) -> bool:
 
 def _judged(quantity: str, errors: ArrayLike, tolerance: float) -> Comparison:
     known = np.abs(errors)[np.isfinite(errors)]
-    if not known.size:
-        return Comparison("gummel_poon", quantity, "fitted", None, tolerance, "not_applicable")
-    error = float(known.mean())
-    verdict: Literal["agrees", "differs"] = "agrees" if error <= tolerance else "differs"
-    return Comparison("gummel_poon", quantity, "fitted", error, tolerance, verdict)
+    error = float(known.mean()) if known.size else None
+    return Comparison.judged("gummel_poon", quantity, "fitted", error, tolerance)

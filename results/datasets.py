@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,7 @@ READINGS = ("vbe", "vce", "ib", "ic", "ie")
 CURRENTS = READINGS[2:]
 DC_COLUMNS = ("curve", *READINGS, "forced", "flags", "pulse_width")
 
-DcPurpose: TypeAlias = Literal[
-    "identify",
+CurvePurpose: TypeAlias = Literal[
     "survey",
     "gummel_forward",
     "gummel_reverse",
@@ -26,6 +25,26 @@ DcPurpose: TypeAlias = Literal[
     "saturation",
     "forced_beta",
 ]
+DcPurpose: TypeAlias = Literal[
+    CurvePurpose,
+    "identify",
+    "trim",
+    "spot_gain",
+    "spot_inverse",
+    "spot_slopes",
+    "spot_saturated",
+    "spot_series",
+    "offset",
+    "leakage",
+    "multiplication",
+    "breakdown",
+]
+TwoPortPurpose: TypeAlias = Literal["hot", "cold", "raw", "spot_low", "spot_high", "inverse"]
+
+FITTED_PURPOSES = (*get_args(CurvePurpose), "hot", "cold")
+"""Of the datasets that the card is fitted to."""
+LEAKAGES = ("ices", "iceo", "iebo", "icbo")
+"""What each curve of a leakage sweep measures."""
 
 
 class Finding(NamedTuple):
@@ -70,7 +89,7 @@ class TwoPort:
     """Common-emitter admittances (n, 2, 2), port 1 the base. `raw` ones include the socket."""
 
     name: str
-    purpose: Literal["hot", "cold", "raw"]
+    purpose: TwoPortPurpose
     frequency: Array
     y: Array
     bias: Mapping[str, float] = field(default_factory=dict)

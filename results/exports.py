@@ -1,12 +1,15 @@
-"""The two results that programs read: `summary.json` and `model.lib`."""
+"""The results that programs read: the summary, the card, the subcircuit and the predictions."""
 
 import math
 from typing import Any
 
 from models.basics import ZERO_CELSIUS
 from models.card_text import format_card
+from models.theory.subcircuit import subcircuit_text
+from results import wording
 from results.analysis import Analysis
 from results.run_folder import SIMULATED_NOTICE
+from results.theory.summary import comparison_row, prediction_table, theory_summary
 
 SUMMARY_FORMAT = 1
 
@@ -32,12 +35,46 @@ def summary(analysis: Analysis) -> dict[str, Any]:
             name: each._replace(value=each.value if math.isfinite(each.value) else 0.0)._asdict()
             for name, each in analysis.parameters.items()
         },
-        "comparisons": [each._asdict() for each in analysis.agreement] + limits,
+        "comparisons": [
+            *(each._asdict() for each in analysis.agreement),
+            *map(comparison_row, analysis.theory.predictions),
+            *limits,
+        ],
+        "theory": theory_summary(analysis.theory),
         "findings": [finding._asdict() for finding in analysis.findings],
     }
 
 
-def model_library(analysis: Analysis) -> str:
+def files(analysis: Analysis) -> dict[str, str | None]:
+    """The text of each file but the summary. None where the data do not give it."""
+    table = prediction_table(analysis.theory)
+    simulated = analysis.record.simulated
+    return {
+        "model.lib": _model_library(analysis) if analysis.card else None,
+        "small_signal.lib": _subcircuit(analysis),
+        "predictions.csv": None
+        if table is None
+        else table.assign(simulated=simulated).to_csv(index=False),
+    }
+
+
+def _subcircuit(analysis: Analysis) -> str | None:
+    record, figure = analysis.record, analysis.key_figures.get("f_highest")
+    if not analysis.theory.circuit or not figure:
+        return None
+    comments = [
+        f"{record.part.name} at {wording.conditions(figure.at)}, by bjtrig {record.bjtrig}."
+    ]
+    comments += [SIMULATED_NOTICE] * record.simulated
+    found = [each.comparison for each in analysis.theory.predictions]
+    if differs := [
+        c.quantity for c in found if c.model == "middlebrook" and c.verdict == "differs"
+    ]:
+        comments.append(f"Differs from the measurement in: {', '.join(differs)}.")
+    return subcircuit_text(analysis.theory.circuit, f"X_{record.part.name}", comments)
+
+
+def _model_library(analysis: Analysis) -> str:
     assert analysis.card
     record = analysis.record
     temperature = f"{record.temperature - ZERO_CELSIUS:.4g} degrees C"

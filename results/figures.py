@@ -9,9 +9,9 @@ from scipy.ndimage import median_filter
 from models import figures as curves
 from models.basics import Array, Polarity, sign_of
 from models.fit.dc_points import DcPoints
-from results.datasets import DcSweep, TwoPort, Waveform
+from results.datasets import LEAKAGES, DcSweep, TwoPort, Waveform
 from results.overlays import as_record
-from results.screening import points_of
+from results.screening import LEAST_CURRENT, points_of
 
 TIME_NAMES = {"on": ("delay_time", "rise_time"), "off": ("storage_time", "fall_time")}
 
@@ -26,6 +26,8 @@ class Figure(NamedTuple):
     value: float
     unit: str
     at: dict[str, float]
+    at_most: bool = False
+    """It is lost in the noise, and `value` is the bound."""
 
 
 def dc_curves(sweeps: Sequence[DcSweep], polarity: Polarity, *purposes: str) -> Iterator[DcPoints]:
@@ -49,7 +51,11 @@ def dc_figures(
     """`ic` is the test current, where there is one."""
     sign = sign_of(polarity)
     found = (
-        _peak_gain(sweeps, polarity) | _early(sweeps, polarity) | _saturation(sweeps, polarity, ic)
+        _peak_gain(sweeps, polarity)
+        | early_figures(sweeps, polarity)
+        | _saturation(sweeps, polarity, ic)
+        | leakage_figures(sweeps, polarity)
+        | breakdown_figures(sweeps, polarity)
     )
     return {
         name: figure._replace(at={key: sign * float(value) for key, value in figure.at.items()})
@@ -97,6 +103,34 @@ def at_current(ic: Array, values: Array, wanted: float) -> float | None:
     return float(np.interp(np.log(wanted), np.log(ic[known]), values[known]))
 
 
+def leakage_figures(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
+    """From the last reading of each curve, which has had the longest to settle."""
+    found = {}
+    for sweep in (each for each in sweeps if each.purpose == "leakage"):
+        for curve, name in enumerate(LEAKAGES):
+            for row in np.flatnonzero(sweep["curve"] == curve)[-1:]:
+                current, across = ("ib", "vbe") if name == "iebo" else ("ic", "vce")
+                flags = sweep.table["flags"].iloc[row].split()
+                if {"compliance", "overflow"}.isdisjoint(flags):
+                    lost = f"noise_floor:{current}" in flags
+                    value = LEAST_CURRENT if lost else abs(float(sweep[current][row]))
+                    at = {
+                        "vcb" if name == "icbo" else across: sign_of(polarity) * sweep[across][row]
+                    }
+                    found[name] = Figure(value, "A", at, lost)
+    return found
+
+
+def breakdown_figures(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
+    """Where the base current reverses."""
+    for points in dc_curves(sweeps, polarity, "breakdown"):
+        points = points.take(np.isfinite(points.vce + points.ib + points.ic))
+        vce, ic = (curves.crossing(x, points.ib, 0.0) for x in (points.vce, points.ic))
+        if vce and ic:
+            return {"bvceo": Figure(vce, "V", {"ic": ic})}
+    return {}
+
+
 def _peak_gain(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
     """From Gummel sweeps if there are any, with single stray points passed over."""
     for purpose in ("gummel_forward", "output_forward", "survey"):
@@ -115,7 +149,7 @@ def _peak_gain(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figur
     return {}
 
 
-def _early(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
+def early_figures(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
     """The median of the lower output curves, since the upper ones heat."""
     found = []
     for points in dc_curves(sweeps, polarity, "output_forward"):

@@ -9,7 +9,7 @@ from models.edges import Edge
 from models.errors import InputError
 from models.transient import Inverter
 from models.units import parse_number
-from results.datasets import DcPurpose, Finding
+from results.datasets import DcPurpose, Finding, TwoPortPurpose
 from results.schema import Amperes, Strict, Volts
 
 FORMAT = 1
@@ -72,7 +72,7 @@ class DcEntry(Strict):
 class TwoPortEntry(Strict):
     kind: Literal["two_port"] = "two_port"
     name: Name
-    purpose: Literal["hot", "cold", "raw"]
+    purpose: TwoPortPurpose
 
 
 class WaveformEntry(Strict):

@@ -15,6 +15,8 @@ _MOST_NOISE = 1e-7  # a larger current with the wrong sign is breakdown or a sub
 _FLOOR = 3.0  # times the noise
 _GAINS = (1e-3, 1e5)
 
+LEAST_CURRENT = _FLOOR * _LEAST_NOISE
+
 
 def gain_as(sweep: DcSweep, polarity: Polarity) -> float:
     """The sum of the current gains at the points that show a transistor of this polarity."""
@@ -52,6 +54,8 @@ def purpose_of(sweep: DcSweep, polarity: Polarity) -> DcPurpose:
 
 def noise_of(sweep: DcSweep, polarity: Polarity) -> dict[str, float]:
     """From readings that should be zero, and from those with an impossible sign."""
+    if sweep.purpose == "leakage":  # here such readings are what is measured
+        return dict.fromkeys(CURRENTS, _LEAST_NOISE)
     vbe, vce, *currents = (sign_of(polarity) * sweep[name] for name in READINGS)
     drive = np.fmax(vbe, vbe - vce)
     idle = np.abs(drive) < 0.1

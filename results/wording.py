@@ -94,7 +94,7 @@ def datasheet_verdict(comparisons: Sequence[Row]) -> Verdict | None:
 
 
 def model_verdict(comparisons: Sequence[Row]) -> Verdict | None:
-    judged = [each for each in comparisons if each["model"] != "datasheet"]
+    judged = [each for each in comparisons if each["model"] == "gummel_poon"]
     judged = [each for each in judged if each["verdict"] != "not_applicable"]
     if not judged:
         return None

@@ -57,6 +57,7 @@ class _Roles(Strict):
 
 class _Dc(Strict):
     four_wire: bool = DcFixture.four_wire
+    open_emitter: bool = DcFixture.open_emitter
 
 
 class _Rf(Strict):

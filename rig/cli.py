@@ -68,8 +68,17 @@ def characterize(
     bench: Annotated[str, typer.Option(metavar="FILE", help="A bench file.")] = "simulated",
     dut: Dut = None,
     only: Annotated[
-        str | None, _option("A,B", "Of gummel, output, saturation, admittance and switching.")
+        str | None,
+        _option(
+            "A,B",
+            "Of gummel, output, saturation, spot, offset, multiplication, leakage, admittance and "
+            "switching.",
+        ),
     ] = None,
+    beyond_ratings: Annotated[
+        bool,
+        typer.Option("--beyond-ratings", help="Also measure BVCEO: past VCEO, at 2 mA at most."),
+    ] = False,
     seed: Seed = 0,
     temperature: Temperature = None,
     dry_run: Annotated[
@@ -81,7 +90,8 @@ def characterize(
     """Measure a part, fit its model and write the report."""
     from rig import measuring, terminal
 
-    job = measuring.prepare(part, bench, dut, only, seed, _celsius(temperature), out)
+    celsius = _celsius(temperature)
+    job = measuring.prepare(part, bench, dut, only, seed, celsius, out, beyond_ratings)
     if dry_run or job.attended:
         terminal.show_plan(job.plan, simulated=not job.attended)
     if dry_run:

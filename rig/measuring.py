@@ -59,13 +59,15 @@ def characterize(
     temperature: float | None = None,
     out: str | Path | None = None,
     ask: Callable[[str], object] | None = None,
+    beyond_ratings: bool = False,
 ) -> Result:
     """Measures a part, fits its model and writes the run folder, as `bjtrig characterize` does.
 
     `temperature` is in °C. On a real bench `ask` is called with each move that a person has to
-    make, and returns when it is made; the default waits for Enter.
+    make, and returns when it is made; the default waits for Enter. `beyond_ratings` adds the
+    measurement of BVCEO, which passes the part's voltage ratings.
     """
-    job = prepare(part, bench, dut, only, seed, temperature, out)
+    job = prepare(part, bench, dut, only, seed, temperature, out, beyond_ratings)
     return carry_out(job, ask or wait_for_enter)
 
 
@@ -77,10 +79,11 @@ def prepare(
     seed: int,
     temperature: float | None,
     out: str | Path | None,
+    beyond_ratings: bool = False,
 ) -> Job:
     """Refuses whatever can be refused with nothing connected."""
     wanted, ambient = load_part(part), kelvin(temperature)
-    procedures = select(only.split(",") if isinstance(only, str) else only)
+    procedures = select(only.split(",") if isinstance(only, str) else only, beyond_ratings)
     if seed < 0:
         raise InputError("The seed must be zero or more.")
     if str(bench) == "simulated":

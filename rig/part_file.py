@@ -35,6 +35,32 @@ class _Ratings(Strict):
 class _Test(Strict):
     ic: Amperes | None = None
     vce: Volts | None = None
+    switching_ic: Amperes | None = None
+
+
+_Metres = Annotated[float, in_unit("m"), Field(ge=1e-6, le=1e-2)]
+
+
+class _Alloy(Strict):
+    """A germanium die. The bounds keep it one that the simulation's grid can resolve."""
+
+    emitter_radius: _Metres
+    collector_radius: _Metres
+    base_width: _Metres
+    wafer_thickness: _Metres
+    base_doping: Annotated[float, in_unit(""), Field(ge=1e20, le=1e23)]
+    lifetime: Annotated[float, in_unit("s"), Field(ge=1e-7, le=1e-2)]
+    surface_velocity: Annotated[float, in_unit("m/s"), Field(ge=0, le=1e4)]
+    base_resistance: Annotated[float, in_unit("Ω"), Field(ge=0, le=1e4)]
+    avalanche_voltage: Volts
+
+    @model_validator(mode="after")
+    def _can_be_made(self) -> Self:
+        if self.collector_radius < 1.01 * self.emitter_radius:
+            raise ValueError("collector_radius must be more than emitter_radius")
+        if self.wafer_thickness < self.base_width:
+            raise ValueError("wafer_thickness must not be less than base_width")
+        return self
 
 
 class _Datasheet(Strict):
@@ -50,16 +76,19 @@ class Part(Strict):
     test: _Test = Field(default_factory=_Test)
     datasheet: _Datasheet = Field(default_factory=_Datasheet)
     reference_card: str | None = None
+    reference_alloy: _Alloy | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key, rating in (("ic", "ic"), ("vce", "vceo")):
+        for key, rating in (("ic", "ic"), ("vce", "vceo"), ("switching_ic", "ic")):
             if getattr(self.conditions, key) > getattr(self.ratings, rating):
                 raise ValueError(f"test.{key} is beyond ratings.{rating}")
         if self.maxima.junction_to_case > self.maxima.junction_to_air:
             raise ValueError("ratings.junction_to_case is more than power_in_free_air allows")
         if any(limit.ic > self.ratings.ic for limit in self.datasheet.limits):
             raise ValueError("a limit in datasheet.limits has an ic beyond ratings.ic")
+        if self.reference_card and self.reference_alloy:
+            raise ValueError("give reference_card or reference_alloy, and not both")
         try:
             card = self.card
         except InputError as error:
@@ -93,8 +122,10 @@ class Part(Strict):
         limits = self.datasheet.limits
         gains = {limit.vce for limit in limits if limit.quantity == "hfe" and limit.vce}
         drives = {round(limit.ic / limit.ib, 2) for limit in limits if limit.ib}
+        ic = self.test.ic or self.ratings.ic / 20
         return Conditions(
-            ic=self.test.ic or self.ratings.ic / 20,
+            ic=ic,
+            switching_ic=self.test.switching_ic or ic,
             vce=self.test.vce or min(5.0, self.ratings.vceo / 2),
             gain_voltages=tuple(sorted(gains)),
             forced_betas=tuple(sorted(drives)),

@@ -65,6 +65,7 @@ class Plan:
     ambient: float
     steps: list[Step]
     skipped: list[Finding]
+    beyond_ratings: bool
 
     @property
     def seconds(self) -> float:
@@ -75,7 +76,8 @@ class Plan:
         return Context(part.polarity, part.maxima, part.conditions, self.abilities, self.ambient)
 
     def guard(self) -> Guard:
-        return Guard(self.part.maxima, self.part.polarity, self.ambient, self.abilities)
+        part = self.part
+        return Guard(part.maxima, part.polarity, self.ambient, self.abilities, self.beyond_ratings)
 
 
 def checked_plan(
@@ -86,7 +88,7 @@ def checked_plan(
             f"{part.name} cannot be tested at {ambient - ZERO_CELSIUS:g} °C: its junction is "
             f"rated for {part.ratings.junction_temperature:g} °C."
         )
-    plan = Plan(part, abilities, ambient, [], [])
+    plan = Plan(part, abilities, ambient, [], [], any(each.passes_ratings for each in procedures))
     context, guard = plan.context(), plan.guard()
     for procedure in procedures:
         if lacking := procedure.lacking(abilities):

@@ -45,11 +45,13 @@ def report(run: str | Path) -> Result:
 def conclude(folder: RunFolder, progress: Progress = quietly, page: bool = True) -> Result:
     progress("Fitting the model", 1.0)
     analysis = analyse(folder.record, folder.datasets())
-    card = exports.model_library(analysis) if analysis.card else ""
-    if card:
-        folder.write("model.lib", card)
-    else:
-        (folder.path / "model.lib").unlink(missing_ok=True)
+    texts = exports.files(analysis)
+    for name, text in texts.items():
+        if text:
+            folder.write(name, text)
+        else:
+            (folder.path / name).unlink(missing_ok=True)
+    card = texts["model.lib"] or ""
     summary = _write_summary(folder, analysis)
     if page:
         from results.report.page import render  # matplotlib is slow to load

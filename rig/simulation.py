@@ -9,9 +9,11 @@ from pathlib import Path
 
 from instruments.drivers import DRIVERS
 from instruments.simulated import fixtures
-from instruments.simulated.occupants import EMPTY, SHORT, Occupant, Transistor
+from instruments.simulated.alloy.die import Die
+from instruments.simulated.alloy.transistor import AlloyTransistor
+from instruments.simulated.gummel_poon import Transistor
+from instruments.simulated.occupants import EMPTY, SHORT, Occupant
 from instruments.simulated.server import MODELS
-from models.card import Card
 from models.errors import InputError
 from results.formats.reading import read_card
 from rig.bench_file import FORMAT, BenchFile
@@ -30,7 +32,7 @@ def occupant(part: Part, dut: str | Path | None, ambient: float) -> Occupant:
     if word in _FAULTS:
         return _FAULTS[word]
     if dut is None or word == "reversed":
-        return Transistor(_reference_card(part), part.maxima, ambient, word == "reversed")
+        return _reference(part, ambient, backwards=word == "reversed")
     if looks_like_file(text) and not word.endswith(".toml"):
         return Transistor(read_card(Path(dut)).card, part.maxima, ambient)
     try:
@@ -38,7 +40,7 @@ def occupant(part: Part, dut: str | Path | None, ambient: float) -> Occupant:
     except InputError as error:
         hint = "--dut also takes a file with one SPICE card, or empty, short or reversed."
         raise InputError(f"{error}\n{hint}") from None
-    return Transistor(_reference_card(other), other.maxima, ambient)
+    return _reference(other, ambient)
 
 
 def select_models(names: Iterable[str]) -> list[str]:
@@ -62,7 +64,7 @@ def bench_text(resources: Mapping[str, str]) -> str:
         channels = ['base = "smu.a"', 'collector = "smu.b"']
         roles += channels if role == "source" else [f'{role} = "{role}"']
     lines += ["", "[roles]", *roles, f'handler = "{resources["handler"]}"']
-    lines += ["", "[fixtures.dc]", "four_wire = true"]
+    lines += ["", "[fixtures.dc]", "four_wire = true", "open_emitter = true"]
     lines += ["", "[fixtures.rf]", f"lowest_frequency = {fixtures.LOWEST_FREQUENCY:g}"]
     lines.append(f"tee_resistance = {fixtures.TEE_RESISTANCE:g}")
     lines += ["", "[fixtures.switching]", f"probe_factor = {fixtures.PROBE_FACTOR:g}"]
@@ -77,10 +79,13 @@ def bench_file(resources: Mapping[str, str] | None = None) -> BenchFile:
     return BenchFile.model_validate(tomllib.loads(bench_text(resources or nowhere)))
 
 
-def _reference_card(part: Part) -> Card:
+def _reference(part: Part, ambient: float, backwards: bool = False) -> Occupant:
+    if part.reference_alloy:
+        die = Die(part.polarity, **dict(part.reference_alloy))
+        return AlloyTransistor(die, part.maxima, ambient, backwards)
     if not (card := part.card):
         raise InputError(
             f"{part.name} has no reference_card, so the simulated socket has nothing to hold.\n"
             "Add one to its part file, or give --dut."
         )
-    return card
+    return Transistor(card, part.maxima, ambient, backwards)

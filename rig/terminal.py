@@ -1,5 +1,6 @@
 """What the commands print. Progress goes to standard error, and results to standard output."""
 
+import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
@@ -88,11 +89,13 @@ def show_plan(plan: "Plan", simulated: bool) -> None:
         table.add_row(step.procedure.name, *counts, *most, wording.duration(step.seconds))
     _out.print(table)
     moves = [each for step in plan.steps for each in step.requests if isinstance(each, Setup)]
-    for number, move in enumerate(dict.fromkeys(moves), 1):
+    for number, (move, _) in enumerate(itertools.groupby(moves), 1):
         _out.print(f"Move {number}: {describe_move(move)}")
     for finding in plan.skipped:
         _out.print(finding.message, style="yellow")
-    _out.print(f"Within all ratings. Bench time: about {wording.duration(plan.seconds)}.")
+    passes = any(sweep.seeks_breakdown for step in plan.steps for sweep in step.sweeps)
+    safety = "breakdown PASSES THE VOLTAGE RATINGS, as asked" if passes else "Within all ratings"
+    _out.print(f"{safety}. Bench time: about {wording.duration(plan.seconds)}.")
     _out.print("Levels follow the gain that is found, and each is checked again before it is sent.")
 
 

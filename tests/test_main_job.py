@@ -10,7 +10,7 @@ import pytest
 import skrf
 
 import rig
-from instruments.simulated.occupants import Transistor
+from instruments.simulated.gummel_poon import Transistor
 from models.card_text import format_card
 from rig.part_file import built_in_parts, load_part
 from tests import spice

@@ -21,6 +21,7 @@ PROBE_FACTOR = 10.0
 _LEAD = 0.05
 _GROUND_PLANE = 0.002
 _GENERATOR = 50.0
+_OPEN_PIN = 1e13
 _MODES = np.array(list(itertools.product((0, 1, -1), repeat=2)))  # 0 normal, ±1 at a limit
 
 
@@ -51,7 +52,7 @@ class Fixtures:
         """The outputs that are on."""
         self.wave: Wave | None = None
         self._fixture, self._socket = "dc", part
-        self._resistors = (1e3, 1e3)
+        self._resistors, self._emitter_gap = (1e3, 1e3), 0.0
         self._sources = [Source(), Source()]
         self._mode = 0
         self._values: Array | None = np.zeros(4)
@@ -62,7 +63,8 @@ class Fixtures:
     def move(self, fixture: str, socket: str, resistors: tuple[float, float]) -> None:
         self._let_time_pass()
         self._fixture, self._resistors = fixture, resistors
-        self._socket = {"part": self.part, "open": EMPTY, "short": SHORT}[socket]
+        self._socket = {"open": EMPTY, "short": SHORT}.get(socket, self.part)
+        self._emitter_gap = _OPEN_PIN if socket == "open_emitter" else 0.0
         self._values = self._record = None
 
     def set_source(self, terminal: int, source: Source) -> None:
@@ -131,6 +133,7 @@ class Fixtures:
             "switching": ([1e12, self._resistors[1]], _GROUND_PLANE),
         }[self._fixture]
         wiring = np.eye(4)
+        wiring[:2, 2:] += self._emitter_gap
         for terminal, source in enumerate(self._sources):
             if not (source.remote_sense and self._fixture == "dc"):
                 wiring[terminal, 2:] += common

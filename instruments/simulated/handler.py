@@ -21,7 +21,7 @@ class Handler(ScpiEmulator):
         if len(words) != 4:
             raise Refusal(-109, "Missing parameter")
         fixture = choice("DC", "RF", "SWITCHING")(words[0]).lower()
-        socket = choice("PART", "OPEN", "SHORT")(words[1]).lower()
+        socket = choice("PART", "OPEN", "SHORT", "OPEN_EMITTER")(words[1]).lower()
         resistors = real(words[2]), real(words[3])
         if fixture == "switching" and min(resistors) <= 0:
             raise Refusal(-222, "Data out of range")

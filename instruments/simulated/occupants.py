@@ -3,20 +3,12 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import i0e, i1e
 
-from models import dc
 from models.basics import ZERO_CELSIUS, Array
-from models.card import Card
-from models.intrinsic import Currents, currents
 from models.ratings import Ratings
-from models.small_signal import admittances
-from models.temperature import at_temperature
-from models.transient import Inverter, Transient, simulate_switching
+from models.transient import Inverter, Transient
 
-_LEAKAGE = 1e-12  # siemens across each junction
-_MARGIN = 1.25  # breakdown over rating
-_ZENER_CONDUCTANCE = 0.1
+_HARMLESS_AVALANCHE = 2.5e-3  # datasheets measure breakdown at 1 to 10 mA
 _THERMAL_TIMES = np.array([0.5e-3, 30e-3, 10.0])  # die, case, air
 _SWAP_PINS = np.array([[1.0, -1, 0, 0], [0, -1, 0, 0], [0, 0, 1, 0], [0, 0, -1, -1]])
 
@@ -62,101 +54,81 @@ class Resistors(Occupant):
         return np.broadcast_to(np.eye(2) / self._ohms, (frequency.size, 2, 2))
 
 
-EMPTY = Resistors(1 / _LEAKAGE)
+EMPTY = Resistors(1e12)
 SHORT = Resistors(1e-4)
 
 
-class Transistor(Occupant):
-    """A Gummel-Poon transistor that also heats itself, leaks, breaks down and can be damaged."""
+class RatedPart(Occupant):
+    """A transistor that heats itself, and that overstress damages."""
 
-    def __init__(self, card: Card, ratings: Ratings, ambient: float, backwards: bool = False):
-        self._card, self._ratings, self._ambient = card, ratings, ambient
+    def __init__(self, sign: float, ratings: Ratings, ambient: float, backwards: bool) -> None:
+        self._sign, self._ratings, self._ambient = sign, ratings, ambient
         self._pins = _SWAP_PINS if backwards else np.eye(4)
         self._backwards = backwards
         to_case = min(ratings.junction_to_case, ratings.junction_to_air)
         self._resistances = np.array([0.1 * to_case, 0.9 * to_case, 0.0])
         self._resistances[2] = ratings.junction_to_air - to_case
         self._rises = np.zeros(3)
-        self._warm = at_temperature(card, ambient)
-        self._avalanche_voltage = _MARGIN * ratings.vceo * (1 + card.BF) ** 0.25
-        self.hottest = ambient
+        self._junction = self.hottest = ambient
+        self.passed: set[str] = set()
+        """Every rating that was passed, with harm or without."""
+
+    @abstractmethod
+    def _solve(self, weights: Array, targets: Array) -> Array:
+        """As `solve`, at the part's own pins and with an npn's signs."""
+
+    @abstractmethod
+    def _admittances(self, values: Array, frequency: Array, amplitude: float) -> Array:
+        """As `admittances`, at the part's own pins and with an npn's signs."""
+
+    @abstractmethod
+    def _switch(self, circuit: Inverter) -> Transient:
+        """With the part the right way round, and true signs."""
+
+    @abstractmethod
+    def _age(self, harmed: bool) -> None:
+        """Follows a change of the junction temperature, or the first damage."""
 
     def solve(self, weights: Array, targets: Array) -> Array:
-        own, _ = self._solve(np.einsum("kpn,pq->kqn", weights, self._pins), targets)
-        return np.asarray(self._pins @ own)
+        own = self._solve(np.einsum("kpn,pq->kqn", weights, self._pins), self._sign * targets)
+        return np.asarray(self._sign * self._pins @ own)
 
     def admittances(self, values: Array, frequency: Array, amplitude: float) -> Array:
-        own = self._pins @ values
-        vbe, vbc = self._card.sign * np.array([own[0], own[0] - own[1]])
-        forced = ("ib", "vce") if max(vbe, vbc) > 0 and abs(own[2]) > 1e-9 else ("vbe", "vce")
-        weights = np.array([dc.QUANTITIES[name] for name in forced])
-        _, inner = self._solve(weights[:, :, None], (weights @ own)[:, None])
-        y = admittances(self._warm, inner[:, 0], frequency)
-        # A large sine on an exponential, at a fixed mean current, sees less than its slope.
-        drive = max(amplitude / self._warm.thermal_voltage, 1e-6) if vbe > 0.3 else 1e-6
-        depletion = admittances(self._warm.changed(IS=0, ISE=0, ISC=0), inner[:, 0], frequency)
-        y[:, :, 0] -= (y - depletion)[:, :, 0] * (1 - 2 * i1e(drive) / (drive * i0e(drive)))
         turn = self._pins[:2, :2]
+        y = self._admittances(self._sign * self._pins @ values, frequency, amplitude)
         return np.asarray(turn.T @ y @ turn)
 
     def carry(self, values: Array, seconds: float) -> bool:
-        vbe, vce, ib, ic = self._card.sign * (self._pins @ values)
+        vbe, vce, ib, ic = self._sign * (self._pins @ values)
         final = max(vbe * ib + vce * ic, 0.0) * self._resistances
         self._rises = final + (self._rises - final) * np.exp(-seconds / _THERMAL_TIMES)
         # Far past any rating, and the equations still hold together.
         junction = min(self._ambient + float(self._rises.sum()), 600.0)
         self.hottest = max(self.hottest, junction)
         harmed = self._suffer(-vbe, vce, vce - vbe, abs(ib), abs(ic), junction)
-        if stale := harmed or abs(junction - self._warm.TNOM) > 2e-3:
-            self._warm = at_temperature(self._card, junction)
-        return stale
+        if warmed := abs(junction - self._junction) > 2e-3:
+            self._junction = junction
+            self._age(harmed=False)
+        return harmed or warmed
 
     def switch(self, circuit: Inverter) -> Transient:
         if self._backwards:
             return super().switch(circuit)
-        (record,) = simulate_switching(self._warm, [circuit])
-        sign = self._card.sign
+        record, sign = self._switch(circuit), self._sign
         self._suffer(
             np.max(-sign * record.base),
             np.max(sign * record.collector),
             np.max(sign * (record.collector - record.base)),
             np.max(np.abs(record.drive - record.base)) / circuit.base_resistance,
             np.max(np.abs(circuit.supply - record.collector)) / circuit.collector_resistance,
-            self._warm.TNOM,
+            self._junction,
         )
         return record
-
-    def _solve(self, weights: Array, targets: Array) -> tuple[Array, Array]:
-        sign = self._card.sign
-        values, inner = dc.solve_forced(
-            self._warm, weights, sign * targets, junctions=self._junctions, iterations=60
-        )
-        return sign * values, inner
-
-    def _junctions(self, card: Card, vbe: Array, vbc: Array) -> Currents:
-        flow = currents(card, vbe, vbc)
-        beyond = np.minimum(vbe + _MARGIN * self._ratings.vebo, 0.0)
-        emitter = _LEAKAGE * vbe + _ZENER_CONDUCTANCE * beyond
-        emitter_be = _LEAKAGE + _ZENER_CONDUCTANCE * (beyond < 0)
-        # Miller's law, M = 1 / (1 - x^4), to first order.
-        strain = np.minimum(vbc, 0.0) / self._avalanche_voltage
-        excess, excess_bc = strain**4, 4 * strain**3 / self._avalanche_voltage
-        extra = excess * flow.ic - _LEAKAGE * vbc
-        extra_be = excess * flow.ic_be
-        extra_bc = excess * flow.ic_bc + excess_bc * flow.ic - _LEAKAGE
-        return flow._replace(
-            ib=flow.ib + emitter - extra,
-            ib_be=flow.ib_be + emitter_be - extra_be,
-            ib_bc=flow.ib_bc - extra_bc,
-            ic=flow.ic + extra,
-            ic_be=flow.ic_be + extra_be,
-            ic_bc=flow.ic_bc + extra_bc,
-        )
 
     def _suffer(
         self, veb: float, vce: float, vcb: float, ib: float, ic: float, junction: float
     ) -> bool:
-        """Records each rating that is passed. The first one costs the part half of its gain."""
+        """Records each rating that is passed. True if this is the first damage."""
         ratings = self._ratings
         stresses = {
             "VEBO": veb / ratings.vebo,
@@ -166,8 +138,11 @@ class Transistor(Occupant):
             "IC": ic / ratings.ic,
             "TJ": (junction - ZERO_CELSIUS) / (ratings.junction_temperature - ZERO_CELSIUS),
         }
-        new = tuple(k for k, share in stresses.items() if share > 1.01 and k not in self.damage)
-        if new and not self.damage:
-            self._card = self._card.changed(BF=self._card.BF / 2)
+        passed = [name for name, share in stresses.items() if share > 1.01]
+        self.passed.update(passed)
+        harmless = ("VCEO", "VCBO") if ic < _HARMLESS_AVALANCHE else ()
+        new = tuple(name for name in passed if name not in (*self.damage, *harmless))
+        if first := bool(new and not self.damage):
+            self._age(harmed=True)
         self.damage += new
-        return bool(new)
+        return first

@@ -1,0 +1,160 @@
+"""The base's potential, ring by ring, and the two junctions. All signs are an npn's.
+
+A state is the potential of each ring under the collector, followed by VCE and IB. The majority
+carriers that a ring loses reach it sideways, through the rings outside it.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from instruments.simulated.alloy import die as germanium
+from instruments.simulated.alloy.base import Base
+from instruments.simulated.alloy.die import CHARGE, PERMITTIVITY, Die
+from models.basics import VOLTS_PER_KELVIN, Array
+from models.intrinsic import depletion
+
+Drawn: TypeAlias = Callable[[Array], Array]
+"""From states (n, ...), the current that each ring draws and then IC, as (rings + 1, ...)."""
+
+_LEAKAGE = 1e-9  # siemens across each junction's surface
+_MOST_NARROWING = 0.5  # of the base's width
+_NUDGE = 1e-7
+_KNOTS = 7
+
+
+class Circuit:
+    def __init__(self, die: Die, temperature: float) -> None:
+        self.die, self.base = die, Base(die)
+        base, rings = self.base, self.base.rings
+        self.size = rings + 2
+        # The junction voltage at each face, from a state.
+        self.faces = np.eye(self.size)[base.face_rings]
+        self.faces[base.emitter_rings :, rings] = -1.0
+        self.face_areas = base.areas[base.face_rings]
+        self._centres = [0, base.emitter_rings]
+        dopings = die.base_doping * germanium.DOT_DOPING / germanium.INTRINSIC_DENSITY_AT_300**2
+        self._potential = 300 * VOLTS_PER_KELVIN * np.log(dopings)
+        self._capacitance = np.sqrt(CHARGE * PERMITTIVITY * die.base_doping / (2 * self._potential))
+        shares = np.polynomial.chebyshev.chebpts1(_KNOTS) * 0.35 + 0.2
+        steady = [base.response(each * die.base_width).flows[:, :-1].ravel() for each in shares]
+        self._steady = np.polynomial.polynomial.polyfit(shares, steady, _KNOTS - 1)
+
+        conductivity = CHARGE * die.base_doping * die.diffusivities[1] / (300 * VOLTS_PER_KELVIN)
+        drops = np.diff(np.eye(rings), axis=0)
+        links = conductivity * base.sideways(0.0)[: rings - 1]
+        self.ohmic = np.zeros((rings + 1, self.size))
+        self.ohmic[:rings, :rings] = drops.T * links @ drops
+        self.ohmic[rings - 1, -1] = -1.0
+        self.ohmic += self.through_faces(_LEAKAGE * self._shares_of_area()[:, None] * self.faces)
+        self.warm_to(temperature)
+
+    def warm_to(self, kelvin: float) -> None:
+        self.thermal_voltage = VOLTS_PER_KELVIN * kelvin
+        activation = germanium.GAP_AT_ZERO / VOLTS_PER_KELVIN * (1 / 300 - 1 / kelvin)
+        square = germanium.INTRINSIC_DENSITY_AT_300**2 * (kelvin / 300) ** 3 * np.exp(activation)
+        self.charge_density = CHARGE * square / self.die.base_doping
+
+    def densities(self, junctions: Array) -> Array:
+        return np.asarray(np.expm1(np.minimum(junctions / self.thermal_voltage, 60.0)))
+
+    def depletion(self, junctions: Array) -> tuple[Array, Array]:
+        """Charge and capacitance over each unit of area, of an abrupt junction."""
+        return depletion(junctions, self._capacitance, self._potential, 0.5, 0.7)
+
+    def narrowing(self, junctions: Array) -> Array:
+        taken = -self.depletion(junctions[self._centres])[0].sum(axis=0)
+        width = self.die.base_width
+        return np.asarray(
+            np.clip(taken / (CHARGE * self.die.base_doping * width), -0.15, _MOST_NARROWING) * width
+        )
+
+    def multiplication(self, junctions: Array) -> Array:
+        """Miller's law with the exponent 3, as a series that has no pole to fall through."""
+        strain = np.maximum(-junctions[self.base.emitter_rings], 0.0) / self.die.avalanche_voltage
+        cube = strain**3
+        return np.asarray(1 + cube * (1 + cube * (1 + cube)))
+
+    def currents(self, flows: Array, multiplication: Array | float) -> Array:
+        """What the rings draw and IC, from the base's flows."""
+        taken, collected = self.charge_density * flows.reshape(2, -1, *flows.shape[1:])
+        ic = multiplication * collected.sum(axis=0)
+        return np.concatenate([taken - (multiplication - 1) * collected, ic[None]])
+
+    def through_faces(self, crossing: Array) -> Array:
+        """What the rings draw and IC, from the currents that leave the base across each face."""
+        return np.asarray(self.faces[:, :-1].T @ crossing)
+
+    def steady(self, states: Array) -> Array:
+        junctions = self.faces @ states
+        powers = (self.narrowing(junctions) / self.die.base_width)[:, None] ** np.arange(_KNOTS)
+        by_face = (powers @ self._steady).reshape(states.shape[1], -1, len(junctions))
+        flows = np.einsum("kof,fk->ok", by_face, self.densities(junctions))
+        return self.currents(flows, self.multiplication(junctions))
+
+    def terminals(self, state: Array, ic: Array) -> Array:
+        """(vbe, vce, ib, ic). It is linear, so it also takes derivatives and phasors."""
+        return np.array(
+            [state[-3] + self.die.base_resistance * state[-1], state[-2], state[-1], ic]
+        )
+
+    def settle(
+        self, drawn: Drawn, weights: Array, targets: Array, state: Array, iterations: int
+    ) -> tuple[Array, Array] | None:
+        """The state at which `weights` give `targets`, and its terminal values, by Newton."""
+        nudges = _NUDGE * np.eye(self.size, k=1, M=self.size + 1)
+        for _ in range(iterations):
+            flowing = drawn(state[:, None] + nudges)
+            slopes = (flowing[:, 1:] - flowing[:, :1]) / _NUDGE + self.ohmic
+            here = flowing[:, 0] + self.ohmic @ state
+            values, by_state = (
+                self.terminals(state, here[-1]),
+                self.terminals(np.eye(self.size), slopes[-1]),
+            )
+            jacobian = np.concatenate([slopes[:-1], weights @ by_state])
+            miss = np.concatenate([here[:-1], weights @ values - targets])
+            scale = 1 / np.abs(jacobian).max(axis=1)
+            try:
+                step = -np.linalg.solve(jacobian * scale[:, None], miss * scale)
+            except np.linalg.LinAlgError:
+                return None
+            if (np.abs(step) < 1e-6 * (1 + np.abs(state))).all():
+                return state + step, values + by_state @ step
+            state = self.advanced(state, step)
+        return None
+
+    def advanced(self, state: Array, step: Array) -> Array:
+        """The step, taken on a logarithmic scale wherever it climbs a junction's exponential."""
+        ring, vt = int(np.argmax(state[:-2])), self.thermal_voltage
+        here, move = (np.array([each[ring], each[ring] - each[-2]]) for each in (state, step))
+        wanted = here + np.maximum(move, -1.0 - np.abs(here))
+        knee = np.maximum(here, 2 * vt)
+        there = np.minimum(wanted, knee) + vt * np.log1p(np.maximum(wanted - knee, 0.0) / vt)
+        moved, sideways = state + step, step[:-2] - step[ring]
+        sideways *= vt / max(sideways.max(), vt)
+        moved[:-2] = state[:-2] - here[0] + there[0] + sideways
+        moved[-2] = there[0] - there[1]
+        return np.asarray(moved)
+
+    def admittances(self, state: Array, frequency: Array) -> Array:
+        junctions = self.faces @ state
+        narrowing, at_faces = float(self.narrowing(junctions)), self.densities(junctions)
+        capacitance = self.depletion(junctions)[1]
+        # A face that gives way to the base leaves the carriers of its gradient at the old plane.
+        retreat = capacitance / (CHARGE * self.die.base_doping)
+        widening = self.base.gradients(narrowing, at_faces) * retreat
+        density = ((at_faces + 1) / self.thermal_voltage + widening)[:, None] * self.faces
+        charge = self.through_faces((capacitance * self.face_areas)[:, None] * self.faces)
+        gain, y = self.multiplication(junctions), []
+        for s in 2j * np.pi * frequency:
+            flows = self.base.response(narrowing, s).flows[:, :-1] @ density
+            slopes = self.currents(flows, gain) + s * charge + self.ohmic
+            by_state = self.terminals(np.eye(self.size), slopes[-1])
+            driven = np.linalg.inv(np.concatenate([slopes[:-1], by_state[:2]]))[:, -2:]
+            y.append(by_state[2:] @ driven)
+        return np.array(y)
+
+    def _shares_of_area(self) -> Array:
+        emitter, collector = np.split(self.face_areas, [self.base.emitter_rings])
+        return np.concatenate([emitter / emitter.sum(), collector / collector.sum()])

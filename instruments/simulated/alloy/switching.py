@@ -1,0 +1,112 @@
+"""The alloy transistor in a resistor-loaded inverter, by second-order backward differences."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from instruments.simulated.alloy.base import LAYERS
+from instruments.simulated.alloy.circuit import Circuit
+from models.basics import Array
+from models.transient import Inverter, Transient
+
+_STEP_ERROR = 5e-4  # volts between a step's prediction and its solution, at a conducting junction
+_MOST_STEPS = 4000
+
+
+@dataclass(frozen=True)
+class _Moment:
+    time: float
+    state: Array
+    stored: Array
+    """The two terminal voltages, the charge at each face, and the carriers in each cell."""
+
+
+def switch(circuit: Circuit, inverter: Inverter, sign: float, start: Array) -> Transient:
+    """`start` is near the state at rest. The record stops early if no next step is found."""
+    corners = inverter.width * np.array([0.0, 0.0, 1.0, 1.0, 2.0]) + inverter.ramp * np.array(
+        [0, 1, 0, 1, 0]
+    )
+    levels = sign * np.where([0, 1, 1, 0, 0], inverter.on_level, inverter.off_level)
+    nothing = np.zeros(2 + circuit.face_areas.size + circuit.base.radii.size * LAYERS)
+    for _ in range(3):  # the base's width follows a step behind
+        rest = _solved(circuit, inverter, sign, levels[0], 0.0, nothing, start, 60)
+        if not rest:
+            return Transient(corners, sign * levels, np.zeros(5), np.full(5, inverter.supply))
+        start = rest[0]
+    assert rest
+    step = first = inverter.ramp / 4
+    moments = [_Moment(-k * first, *rest) for k in (2, 1, 0)]
+    for _ in range(_MOST_STEPS):
+        earlier, now = moments[-2:]
+        if now.time >= corners[-1]:
+            break
+        corner = corners[corners > now.time][0]
+        time = corner if now.time + 1.2 * step >= corner else now.time + step
+        step = time - now.time
+        ratio = step / (now.time - earlier.time)
+        rate = (1 + 2 * ratio) / ((1 + ratio) * step)
+        past = (ratio**2 / (1 + ratio) * earlier.stored - (1 + ratio) * now.stored) / step
+        predicted = _extrapolated(moments[-3:], time)
+        guess = circuit.advanced(now.state, predicted - now.state)
+        drive = float(np.interp(time, corners, levels))
+        found = _solved(circuit, inverter, sign, drive, rate, past, guess, 10)
+        error = _error(circuit, found[0], predicted) if found else np.inf
+        if found and (error < 2 or step <= first):
+            moments.append(_Moment(time, *found))
+        step *= float(np.clip(0.9 * max(error, 1e-9) ** (-1 / 3), 0.25, 2.0))
+        step = (
+            first if moments[-1].time == corner else min(max(step, first / 2), inverter.width / 10)
+        )
+    times = np.array([each.time for each in moments[2:]])
+    nodes = np.array([each.stored[:2] for each in moments[2:]]).T
+    return Transient(times, sign * np.interp(times, corners, levels), *sign * nodes)
+
+
+def _extrapolated(moments: list[_Moment], time: float) -> Array:
+    first, second, third = moments
+    early, late = (
+        (b.state - a.state) / (b.time - a.time) for a, b in ((first, second), (second, third))
+    )
+    bend = (late - early) / (third.time - first.time)
+    return np.asarray(third.state + (time - third.time) * (late + bend * (time - second.time)))
+
+
+def _error(circuit: Circuit, state: Array, predicted: Array) -> float:
+    allowed = _STEP_ERROR * (1 + 20 * np.maximum(0.05 - circuit.faces @ state, 0.0))
+    return float(np.max(np.abs(circuit.faces @ (state - predicted)) / allowed))
+
+
+def _solved(
+    circuit: Circuit,
+    inverter: Inverter,
+    sign: float,
+    drive: float,
+    rate: float,
+    past: Array,
+    guess: Array,
+    iterations: int,
+) -> tuple[Array, Array] | None:
+    """The state after one step, and what it stores. That changes by `rate * stored + past`."""
+    at_pins, at_faces, in_cells = np.split(past, [2, 2 + circuit.face_areas.size])
+    expected = circuit.faces @ guess
+    narrowing, gain = float(circuit.narrowing(expected)), circuit.multiplication(expected)
+    response = circuit.base.response(narrowing, rate, in_cells.reshape(-1, LAYERS))
+
+    def drawn(states: Array) -> Array:
+        junctions = circuit.faces @ states
+        flows = response.flows[:, :-1] @ circuit.densities(junctions) + response.flows[:, -1:]
+        charging = rate * circuit.depletion(junctions)[0] + at_faces[:, None]
+        crossing = circuit.face_areas[:, None] * charging
+        return np.asarray(circuit.currents(flows, gain) + circuit.through_faces(crossing))
+
+    resistors = np.array([inverter.base_resistance, inverter.collector_resistance])
+    times = resistors * [inverter.base_capacitance, inverter.collector_capacitance]
+    weights = np.hstack([np.diag(1 + rate * times), np.diag(resistors)])
+    sources = np.array([drive, sign * inverter.supply]) - times * at_pins
+    if not (found := circuit.settle(drawn, weights, sources, guess, iterations)):
+        return None
+    junctions = circuit.faces @ found[0]
+    density = response.density @ np.append(circuit.densities(junctions), 1.0)
+    carriers = density * circuit.base.volumes(narrowing)[:, None]
+    stored = [found[1][:2], circuit.depletion(junctions)[0], carriers.ravel()]
+    return found[0], np.concatenate(stored)

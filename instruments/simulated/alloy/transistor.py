@@ -1,0 +1,51 @@
+"""The alloy transistor as an occupant of the simulated socket."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from instruments.simulated.alloy.circuit import Circuit
+from instruments.simulated.alloy.die import Die
+from instruments.simulated.alloy.switching import switch
+from instruments.simulated.occupants import RatedPart
+from models.basics import Array, sign_of
+from models.ratings import Ratings
+from models.transient import Inverter, Transient
+
+
+class AlloyTransistor(RatedPart):
+    """Damage costs it half of its carriers' lifetime."""
+
+    def __init__(self, die: Die, ratings: Ratings, ambient: float, backwards: bool = False):
+        super().__init__(sign_of(die.polarity), ratings, ambient, backwards)
+        self._circuit = Circuit(die, ambient)
+        self._last = np.zeros(self._circuit.size)
+
+    def _solve(self, weights: Array, targets: Array) -> Array:
+        weights = np.broadcast_to(weights, (2, 4, targets.shape[1]))
+        lanes = zip(np.moveaxis(weights, 2, 0), targets.T, strict=True)
+        return np.array([self._operating_point(*lane) for lane in lanes]).T
+
+    def _admittances(self, values: Array, frequency: Array, amplitude: float) -> Array:
+        self._operating_point(np.eye(2, 4), values[:2])
+        return self._circuit.admittances(self._last, frequency)
+
+    def _switch(self, circuit: Inverter) -> Transient:
+        return switch(self._circuit, circuit, self._sign, np.zeros(self._circuit.size))
+
+    def _age(self, harmed: bool) -> None:
+        if harmed:
+            die = self._circuit.die
+            self._circuit = Circuit(replace(die, lifetime=die.lifetime / 2), self._junction)
+        self._circuit.warm_to(self._junction)
+
+    def _operating_point(self, weights: Array, targets: Array) -> Array:
+        """From the last state if that is near, or else from above, with both junctions on."""
+        circuit = self._circuit
+        saturated = np.append(np.full(circuit.size - 2, 7 * circuit.thermal_voltage), [0.0, 0.0])
+        with np.errstate(all="ignore"):
+            for start, iterations in ((self._last, 8), (saturated, 50)):
+                if found := circuit.settle(circuit.steady, weights, targets, start, iterations):
+                    self._last = found[0]
+                    return found[1]
+        return np.full(4, np.nan)

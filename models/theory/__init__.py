@@ -1,0 +1,1 @@
+"""The closed-form theories: each predicts from a few simple measurements, with no fitting."""

@@ -1,0 +1,78 @@
+"""Multiplication in the collector junction by Miller's law (4.58), and the BVCEO that follows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
+
+from models.basics import Array
+from models.theory.ranges import not_negative, positive, require
+from models.units import show
+
+_EXPONENTS = (1.5, 8.0)
+_LEAST_POINTS = 8
+_CLEAR_OF_SCATTER = 30.0
+_LEAST_SHARE = 0.02  # of the base current
+
+
+@dataclass(frozen=True)
+class Avalanche:
+    bvcbo: float
+    exponent: float = 3.0
+
+    def __post_init__(self) -> None:
+        positive(**vars(self))
+
+    def multiplication(self, vcb: ArrayLike) -> Array:
+        not_negative(vcb=vcb)
+        require(
+            np.less(vcb, self.bvcbo),
+            f"VCB must be under BVCBO = {show(self.bvcbo, 'V')}, where the junction breaks down.",
+        )
+        return np.asarray(1 / (1 - np.divide(vcb, self.bvcbo) ** self.exponent))
+
+    def bvceo(self, beta: float) -> float:
+        """The VCB at which α·M = 1. β is taken at M = 1."""
+        positive(beta=beta)
+        return float(self.bvcbo / (1 + beta) ** (1 / self.exponent))
+
+
+class AvalancheFit(NamedTuple):
+    law: Avalanche
+    multiplication: Array
+    """At each point, from the base current that is missing."""
+    beta: float
+    """At the highest voltage, with the multiplication taken out."""
+
+
+def fit_avalanche(vcb: Array, ib: Array, ic: Array) -> AvalancheFit:
+    """From a sweep at one VBE, in which the pairs that are made take (1 − 1/M)·IC from IB.
+
+    IB also drifts as the base narrows and warms. IC shows both, so the drift is fitted to it.
+    """
+    require(vcb.size >= _LEAST_POINTS, f"M needs {_LEAST_POINTS} readings at one VBE.")
+    positive(vcb=vcb, ic=ic)
+    top = int(np.argmax(vcb))
+
+    def solved(exponent: float) -> tuple[Array, float]:
+        """The avalanche current at each point, and what is left unexplained."""
+        made = (vcb / vcb[top]) ** exponent * ic
+        terms = np.column_stack([np.ones(ic.size), ic[top] / ic, -made / ic[top]])
+        weights = np.linalg.lstsq(terms, ib)[0]
+        return weights[2] * made / ic[top], float(np.std(terms @ weights - ib))
+
+    exponent = float(minimize_scalar(lambda x: solved(x)[1], bounds=_EXPONENTS).x)
+    made, scatter = solved(exponent)
+    supplied = ib[top] + made[top]
+    require(
+        made[top] > max(_CLEAR_OF_SCATTER * scatter, _LEAST_SHARE * supplied)
+        and _EXPONENTS[0] + 0.01 < exponent < _EXPONENTS[1] - 0.01
+        and 0 < supplied < ic[top],
+        f"No multiplication that follows Miller's law shows up to {show(vcb[top], 'V')}.",
+    )
+    law = Avalanche(float(vcb[top] * (ic[top] / made[top]) ** (1 / exponent)), exponent)
+    terms = np.column_stack([np.ones(ic.size), ic[top] / ic])
+    missing = terms @ np.linalg.lstsq(terms, ib + made)[0] - ib
+    return AvalancheFit(law, ic / (ic - missing), float((ic[top] - made[top]) / supplied))

@@ -1,0 +1,156 @@
+"""Bias circuits with four and with two resistors, in magnitudes. (5.48) to (5.61).
+
+Any number of a circuit or a transistor may be an array, with one value for each case.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from models import dc
+from models.basics import Array, Mask
+from models.card import Card
+from models.intrinsic import currents
+from models.theory.ranges import not_negative, positive, require
+from models.theory.transport import Region
+
+_CONDUCTING = 0.05  # the collector junction's share of the base current, in saturation
+_OFF = 1e-3  # of the current that the load could carry
+
+
+class Loop(NamedTuple):
+    """A mesh equation: `source` = vbe·by_vbe + vce·by_vce + ib·by_ib + ic·by_ic."""
+
+    by_vbe: float
+    by_vce: float
+    by_ib: float
+    by_ic: float
+    source: float
+
+
+@dataclass(frozen=True)
+class FourResistors:
+    """R1 runs from the base to ground, and R2 from the base to the supply."""
+
+    vcc: float
+    r1: float
+    r2: float
+    re: float
+    rc: float
+
+    def __post_init__(self) -> None:
+        positive(vcc=self.vcc, r1=self.r1, r2=self.r2)
+        _check_load(self.re, self.rc)
+
+    @property
+    def loops(self) -> tuple[Loop, Loop]:
+        share = self.r1 / (self.r1 + self.r2)
+        base = Loop(1.0, 0.0, share * self.r2 + self.re, self.re, share * self.vcc)
+        return base, Loop(0.0, 1.0, self.re, self.re + self.rc, self.vcc)
+
+
+@dataclass(frozen=True)
+class TwoResistors:
+    """RB runs from the collector to the base."""
+
+    vcc: float
+    rb: float
+    rc: float
+    re: float = 0.0
+
+    def __post_init__(self) -> None:
+        positive(vcc=self.vcc, rb=self.rb)
+        _check_load(self.re, self.rc)
+
+    @property
+    def loops(self) -> tuple[Loop, Loop]:
+        load = self.rc + self.re
+        return Loop(1.0, 0.0, self.rb + load, load, self.vcc), Loop(0.0, 1.0, load, load, self.vcc)
+
+
+def _check_load(re: float, rc: float) -> None:
+    not_negative(re=re, rc=rc)
+    require(re + rc > 0, "RC and RE cannot both be zero.")
+
+
+@dataclass(frozen=True)
+class Textbook:
+    """A constant gain, and constant voltages across whatever conducts."""
+
+    beta: float
+    vbe: float = 0.7
+    vce_sat: float = 0.1
+
+    def __post_init__(self) -> None:
+        positive(beta=self.beta, vbe=self.vbe)
+        not_negative(vce_sat=self.vce_sat)
+        require(self.vce_sat < self.vbe, "VCE(sat) must be under VBE.")
+
+
+Circuit: TypeAlias = FourResistors | TwoResistors
+Transistor: TypeAlias = Textbook | Card
+
+
+class QuiescentPoint(NamedTuple):
+    vbe: Array
+    vce: Array
+    ib: Array
+    ic: Array
+    saturated: Mask
+    cut_off: Mask
+
+    @property
+    def region(self) -> Region:
+        """Of a single case. A junction counts as on once it conducts."""
+        return "cutoff" if self.cut_off else "saturation" if self.saturated else "forward_active"
+
+
+def quiescent_point(circuit: Circuit, transistor: Transistor) -> QuiescentPoint:
+    if isinstance(transistor, Textbook):
+        return _by_textbook(*circuit.loops, transistor)
+    return _by_card(*circuit.loops, transistor.changed(polarity="npn"))
+
+
+def load_line(circuit: Circuit) -> tuple[float, float]:
+    """Where it meets the VCE and the IC axis, with the base current left out (5.55)."""
+    return circuit.vcc, circuit.vcc / (circuit.rc + circuit.re)
+
+
+def with_gain_scaled(transistor: Transistor, factor: float) -> Transistor:
+    if isinstance(transistor, Textbook):
+        return replace(transistor, beta=transistor.beta * factor)
+    return transistor.changed(BF=transistor.BF * factor, ISE=transistor.ISE / factor)
+
+
+def _by_textbook(base: Loop, collector: Loop, transistor: Textbook) -> QuiescentPoint:
+    drive = np.maximum(base.source - transistor.vbe, 0.0)
+    ib = drive / (base.by_ib + transistor.beta * base.by_ic)
+    ic = transistor.beta * ib
+    vce = collector.source - collector.by_ib * ib - collector.by_ic * ic
+    saturated = (vce < transistor.vce_sat) & (drive > 0)
+    if np.any(saturated):
+        rest = collector.source - transistor.vce_sat
+        determinant = base.by_ib * collector.by_ic - base.by_ic * collector.by_ib
+        ib = np.where(saturated, (drive * collector.by_ic - rest * base.by_ic) / determinant, ib)
+        ic = np.where(saturated, (rest * base.by_ib - drive * collector.by_ib) / determinant, ic)
+        vce = np.where(saturated, transistor.vce_sat, vce)
+    return QuiescentPoint(
+        np.minimum(base.source, transistor.vbe), vce, ib, ic, saturated, drive == 0
+    )
+
+
+def _by_card(base: Loop, collector: Loop, card: Card) -> QuiescentPoint:
+    *numbers, _ = np.broadcast_arrays(*base, *collector, card.BF)
+    loops = np.reshape(numbers, (2, 5, -1))
+    most_ic = loops[1, 4] / loops[1, 3]
+    # From above, with both junctions on, Newton's method cannot overshoot.
+    on = card.thermal_voltage * np.log1p(most_ic / card.IS)
+    start = np.array([card.NF * on, card.NR * on - card.thermal_voltage])
+    values, inner = dc.solve_forced(card, loops[:, :4], loops[:, 4], start, iterations=300)
+    require(np.isfinite(values), "The card has no operating point in this circuit.")
+    active_ib = currents(card, inner[0], np.minimum(inner[1], 0.0)).ib
+    saturated = (inner[1] > 0) & (values[2] - active_ib > _CONDUCTING * values[2])
+    cut_off = ~saturated & (values[3] < _OFF * most_ic) & (active_ib * loops[0, 2] < _OFF)
+    shape = np.shape(numbers[0])
+    return QuiescentPoint(*(each.reshape(shape) for each in (*values, saturated, cut_off)))

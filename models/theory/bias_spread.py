@@ -1,0 +1,70 @@
+"""What tolerances do to an operating point: worst case and Monte Carlo, (5.62) to (5.68)."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from models.basics import Array
+from models.theory.bias import Circuit, Transistor, quiescent_point, with_gain_scaled
+from models.theory.ranges import require
+
+MOST_CASES = 10_000_000
+
+_BLOCK = 1 << 15  # cases whose temporaries stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Half-widths, as shares of the nominal values."""
+
+    supply: float = 0.05
+    resistors: float = 0.10
+    beta: float = 0.50
+
+    def __post_init__(self) -> None:
+        for name, share in vars(self).items():
+            require(0 <= share < 1, f"The tolerance of the {name} must be from 0 to under 100 %.")
+
+
+class Spread(NamedTuple):
+    ic: Array
+    vce: Array
+    saturated: float
+    """The share of the cases."""
+    cut_off: float
+
+
+def corners(circuit: Circuit, transistor: Transistor, tolerances: Tolerances) -> Spread:
+    """Every combination of extremes, each solved as one circuit."""
+    signs = np.array(list(itertools.product((-1.0, 1.0), repeat=len(vars(circuit)) + 1))).T
+    return _joined([_cases(circuit, transistor, tolerances, signs)])
+
+
+def monte_carlo(
+    circuit: Circuit, transistor: Transistor, tolerances: Tolerances, cases: int, seed: int = 0
+) -> Spread:
+    """Each value is drawn evenly from within its tolerance."""
+    require(2 <= cases <= MOST_CASES, f"Monte Carlo takes from 2 to {MOST_CASES:,} cases.")
+    random, rows = np.random.default_rng(seed), len(vars(circuit)) + 1
+    sizes = (min(_BLOCK, cases - first) for first in range(0, cases, _BLOCK))
+    draws = (random.uniform(-1.0, 1.0, (rows, size)) for size in sizes)
+    return _joined([_cases(circuit, transistor, tolerances, each) for each in draws])
+
+
+def _cases(
+    circuit: Circuit, transistor: Transistor, tolerances: Tolerances, draws: Array
+) -> tuple[Array, ...]:
+    values = {
+        name: value * (1 + draw * (tolerances.supply if name == "vcc" else tolerances.resistors))
+        for (name, value), draw in zip(vars(circuit).items(), draws[1:], strict=True)
+    }
+    scaled = with_gain_scaled(transistor, 1 + draws[0] * tolerances.beta)
+    point = quiescent_point(replace(circuit, **values), scaled)
+    return point.ic, point.vce, point.saturated, point.cut_off
+
+
+def _joined(blocks: list[tuple[Array, ...]]) -> Spread:
+    ic, vce, saturated, cut_off = map(np.concatenate, zip(*blocks, strict=True))
+    return Spread(ic, vce, float(saturated.mean()), float(cut_off.mean()))

@@ -1,0 +1,136 @@
+"""Mead's self-bias cutoff: the base current's own drop crowds the emitter's current to its edge.
+
+One constant K describes it, and 1/K is the current at which the gain begins to fail. The angle θ
+runs from 0, for an even current, towards π/2.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
+from scipy.optimize.elementwise import find_root
+
+from models.basics import Array
+from models.theory.ranges import not_negative, positive, require
+from models.theory.saturation import Switch, check_saturated
+
+_QUADRANT = (0.0, np.pi / 2 + 1e-15)
+
+
+@dataclass(frozen=True)
+class Crowding:
+    beta_0: float
+    k: float
+
+    def __post_init__(self) -> None:
+        positive(beta_0=self.beta_0)
+        not_negative(k=self.k)
+
+    def gain(self, ic: ArrayLike) -> Array:
+        """β at a collector current (B.10)."""
+        not_negative(ic=ic)
+        scaled = 1.5 * self.k * np.asarray(ic, dtype=float)
+        return self.beta_0 * _share(lambda x, i: x * np.sin(x) - i * np.cos(x), scaled)
+
+    def gain_at_drive(self, ib: ArrayLike) -> Array:
+        not_negative(ib=ib)
+        return self.beta_0 * conducting_share(self.k, self.beta_0 * np.asarray(ib, dtype=float))
+
+    def slight_gain(self, ic: ArrayLike) -> Array:
+        """The limit for small K·IC (40). It has the same form at very high injection (45)."""
+        return np.asarray(self.beta_0 / (1 + np.multiply(self.k, ic)))
+
+    def severe_gain(self, ic: ArrayLike) -> Array:
+        """The limit for large K·IC (41b)."""
+        load = np.multiply(self.k, ic)
+        require(load >= 1, "The limit of severe crowding needs K·IC of 1 or more.")
+        return np.asarray(2 * self.beta_0 / (3 * load))
+
+
+def conducting_share(k: float, injected: Array) -> Array:
+    """Gd/Gd0, where the junctions together inject this much at the emitter's edge (D.7)."""
+    return _share(lambda x, root: x - root * np.cos(x), np.sqrt(1.5 * k * injected))
+
+
+def _share(miss: Callable[..., Any], level: Array) -> Array:
+    """sin 2θ/2θ, at the θ for which `miss(θ, level)` is zero."""
+    angle = find_root(miss, _QUADRANT, args=(level,)).x
+    return np.asarray(np.sinc(2 * angle / np.pi))
+
+
+def fit_crowding(ic: Array, beta: Array) -> Crowding:
+    """β0 and K by least squares in ratios. K is 0 where the gain does not fall."""
+    positive(ic=ic, beta=beta)
+    require(np.unique(ic).size >= 2, "β0 and K need the gain at two currents or more.")
+    top = float(ic.max())
+
+    def miss(x: Array) -> Array:
+        return np.asarray(x[0] + np.log(Crowding(1.0, x[1] / top).gain(ic) / beta))
+
+    start = [np.log(beta.max()), max(beta.max() / beta[np.argmax(ic)] - 1, 0.01)]
+    found = least_squares(miss, start, bounds=([-50, 0], [50, 1e9]), loss="soft_l1", f_scale=0.1).x
+    return Crowding(float(np.exp(found[0])), float(found[1] / top * (found[1] > 1e-4)))
+
+
+def saturation_voltage(switch: Switch, k: float, ib: ArrayLike, ic: ArrayLike) -> Array:
+    """VCE(sat) by the exact (D.7) and (D.8). `switch` has the gains of a small current."""
+    check_saturated(switch.beta, ib, ic)
+    require(
+        np.multiply(Crowding(switch.beta, k).gain_at_drive(ib), ib) > ic,
+        "The drive is too small to saturate the transistor, once crowding has lowered its gain.",
+    )
+
+    def forward(reverse: Array, drive: Array) -> Array:
+        return switch.beta * (drive - reverse / switch.beta_i)
+
+    def excess(reverse: Array, drive: Array, load: Array) -> Array:
+        emitted = forward(reverse, drive)
+        crossing = (emitted - reverse) * conducting_share(k, emitted + reverse)
+        return np.asarray(crossing - reverse / switch.beta_i - load)
+
+    ib, ic = np.asarray(ib, dtype=float), np.asarray(ic, dtype=float)
+    level = ib / (1 / switch.beta + 1 / switch.beta_i)
+    reverse = find_root(excess, (0 * level, level), args=(ib, ic)).x
+    return switch.across(forward(reverse, ib), reverse)
+
+
+def slight_saturation_voltage(switch: Switch, k: float, ib: float, ic: float) -> float:
+    """To first order in K, for β well above 1 (48)."""
+    check_saturated(switch.beta, ib, ic)
+    not_negative(k=k)
+    beta, beta_i = switch.beta, switch.beta_i
+    correction = k * (ic * (beta - beta_i) + beta * ib * (2 * beta_i + 1)) / (beta + beta_i)
+    require(correction < 1, "The crowding is not slight: K times the injected current is over 1.")
+    ratio = (ic * (beta + beta_i) + beta * ib) / (beta_i * (beta * ib - ic))
+    return float(switch.thermal_voltage * np.log1p((1 + correction) * ratio))
+
+
+def severe_saturation_voltage(switch: Switch, k: float, ib: float, ic: float) -> float:
+    """From IC = 2(r1 − r2)/sqrt(6K(r1 + r2)) and (D.8), for IB well under IC."""
+    check_saturated(switch.beta, ib, ic)
+    not_negative(k=k)
+    # With r1 + r2 = total, (D.8) is a quadratic in its square root.
+    spread = ic * np.sqrt(1.5 * k)
+    plus, minus = (1 / switch.beta + 1 / switch.beta_i), (1 / switch.beta - 1 / switch.beta_i)
+    root = (np.sqrt((minus * spread) ** 2 + 8 * plus * ib) - minus * spread) / (2 * plus)
+    require(
+        k * root**2 >= 1, "The crowding is not severe: K times the injected current is under 1."
+    )
+    require(root > spread, "The drive is too small to saturate so crowded a transistor.")
+    return float(switch.thermal_voltage * np.log((root + spread) / (root - spread)))
+
+
+def high_injection_voltage(low_level_voltage: float) -> float:
+    """The base's own field adds as much again to VCE(sat) (51)."""
+    return 2 * low_level_voltage
+
+
+def offset_voltage(switch: Switch, k: float, ib: ArrayLike) -> Array:
+    """Across an inverted switch that carries no emitter current (50)."""
+    positive(ib=ib)
+    not_negative(k=k)
+    injected = np.multiply(ib, 2 * switch.beta * switch.beta_i / (switch.beta + switch.beta_i))
+    return np.asarray(switch.thermal_voltage / switch.beta * (1 + k * injected))

@@ -1,0 +1,41 @@
+"""Silicon and germanium, in SI units. The figures are typical, not those of any one wafer."""
+
+import math
+from dataclasses import dataclass
+
+from models.basics import VOLTS_PER_KELVIN, Polarity
+
+CHARGE = 1.602176634e-19
+_VACUUM = 8.8541878e-12
+_LEAST_GERMANIUM_CURRENT = 1e-8
+
+
+@dataclass(frozen=True)
+class Material:
+    name: str
+    intrinsic_density_at_300: float
+    gap: float
+    """In volts, extrapolated to 0 K, which is what sets the intrinsic density's growth."""
+    permittivity: float
+    electron_diffusivity: float
+    hole_diffusivity: float
+
+    def intrinsic_density(self, kelvin: float) -> float:
+        activation = self.gap / (2 * VOLTS_PER_KELVIN) * (1 / 300 - 1 / kelvin)
+        return self.intrinsic_density_at_300 * math.sqrt(kelvin / 300) ** 3 * math.exp(activation)
+
+    def diffusivities(self, polarity: Polarity) -> tuple[float, float]:
+        """Of the base's minority carriers, and of the emitter's."""
+        pair = self.electron_diffusivity, self.hole_diffusivity
+        return pair if polarity == "npn" else (pair[1], pair[0])
+
+
+# Silicon's diffusivities are those of a doped base, and germanium's of a nearly pure one.
+SILICON = Material("silicon", 1e16, 1.205, 11.7 * _VACUUM, 12.5e-4, 5e-4)
+GERMANIUM = Material("germanium", 2.4e19, 0.785, 16.0 * _VACUUM, 100e-4, 47e-4)
+
+
+def material_of(saturation_current: float, kelvin: float) -> Material:
+    """Germanium's IS is a million times silicon's, which no difference of size makes up."""
+    cooling = (SILICON.intrinsic_density(300.0) / SILICON.intrinsic_density(kelvin)) ** 2
+    return GERMANIUM if saturation_current * cooling > _LEAST_GERMANIUM_CURRENT else SILICON

@@ -1,0 +1,65 @@
+"""BVCEO, as the VCE at which the base current reverses. This passes the part's voltage ratings.
+
+With the base open, a part snaps into breakdown. With VBE held it does not, and where IB is zero it
+is in the very state that an open base would give it at that current.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from instruments.roles import MOST_BREAKDOWN_CURRENT, Bench, Request
+from models.units import show
+from procedures import multiplication, trimming
+from procedures.context import Context, Results
+from procedures.sweeps import DC_FIXTURE, Block, at_base_voltages, requests_of, take
+from results.datasets import Finding
+
+
+@dataclass(frozen=True)
+class Settings:
+    step: float = 0.03
+    """By which VCE grows from one pulse to the next."""
+    reach: float = 3.0
+    """In multiples of VCEO."""
+
+
+def plan(context: Context, settings: Settings) -> list[Request]:
+    ic, vce = multiplication.bias(context, multiplication.Settings())
+    steps = _steps(context, settings, trimming.typical_voltage(context, ic), ic)
+    return requests_of(steps) + trimming.plan(context, ic, vce)
+
+
+def measure(context: Context, settings: Settings, bench: Bench) -> Results:
+    if context.orientation_unclear:
+        yield Finding(
+            "skipped", "Skipped breakdown: the collector cannot be told from the emitter."
+        )
+        return
+    bench.move(DC_FIXTURE)
+    ic, vce = multiplication.bias(context, multiplication.Settings())
+    if not (vbe := (yield from trimming.base_voltage(context, bench, ic, vce, "breakdown"))):
+        return
+    for block in _steps(context, settings, vbe, ic):
+        readings = yield from take(bench, block)
+        if readings.compliance[0] or not context.sign * readings.ib[0] > 0:
+            return
+    top = show(_highest(context, settings), "V")
+    yield Finding(
+        "no_breakdown", f"The part did not break down up to {top}, where the search ends."
+    )
+
+
+def _highest(context: Context, settings: Settings) -> float:
+    return min(settings.reach * context.ratings.vceo, context.abilities.source.most_voltage)
+
+
+def _steps(context: Context, settings: Settings, vbe: float, ic: float) -> Iterator[Block]:
+    # From well within the rating, so that a weak part too is met gently.
+    vce, highest = context.most_vce / 2, _highest(context, settings)
+    while vce < highest:
+        vce = min(vce * (1 + settings.step), highest)
+        sweep = at_base_voltages(context, vbe, vce, ic)
+        collector = replace(
+            sweep.collector, limit=min(sweep.collector.limit, MOST_BREAKDOWN_CURRENT)
+        )
+        yield Block("breakdown", 0, replace(sweep, collector=collector, seeks_breakdown=True))

@@ -1,0 +1,43 @@
+"""Avalanche multiplication within the ratings: how IB falls with VCE, at one VBE."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from instruments.roles import Bench, Request
+from procedures import trimming
+from procedures.context import Context, Results
+from procedures.sweeps import DC_FIXTURE, Block, at_base_voltages, requests_of, take
+
+
+@dataclass(frozen=True)
+class Settings:
+    most_ic: float = 0.5e-3
+    points: int = 24
+    lowest_share: float = 0.15
+    """Of the highest VCE."""
+
+
+def bias(context: Context, settings: Settings) -> tuple[float, float]:
+    """The IC and the VCE at which the base voltage is set."""
+    vce = max(settings.lowest_share * context.most_vce, min(1.5, context.most_vce / 2))
+    return min(settings.most_ic, context.conditions.ic), vce
+
+
+def plan(context: Context, settings: Settings) -> list[Request]:
+    ic, vce = bias(context, settings)
+    block = _block(context, settings, trimming.typical_voltage(context, ic))
+    return requests_of([block]) + trimming.plan(context, ic, vce)
+
+
+def measure(context: Context, settings: Settings, bench: Bench) -> Results:
+    bench.move(DC_FIXTURE)
+    ic, vce = bias(context, settings)
+    if vbe := (yield from trimming.base_voltage(context, bench, ic, vce, "multiplication")):
+        yield from take(bench, _block(context, settings, vbe))
+
+
+def _block(context: Context, settings: Settings, vbe: float) -> Block:
+    ic, lowest = bias(context, settings)
+    vce = np.linspace(lowest, context.most_vce, settings.points)
+    return Block("multiplication", 0, at_base_voltages(context, vbe, vce, ic))

@@ -1,0 +1,90 @@
+"""The few DC readings from which the theories predict. They share no point with any curve."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from instruments.roles import Bench, Request
+from procedures import admittance, switching, trimming
+from procedures.context import Context, Results
+from procedures.sweeps import (
+    Block,
+    at_base_currents,
+    at_base_voltages,
+    measure_blocks,
+    most_pulsed_current,
+    requests_of,
+    saturated,
+    with_open_base,
+    with_open_emitter,
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    vce: float = 1.0
+    shares: tuple[float, ...] = (0.003, 0.06, 0.6)
+    """Of the highest current. The gains are also read at the test and the switching current."""
+    vbe_step: float = 7e-3
+    vce_share: float = 0.25
+    """VCE is stepped by this share of itself, each way."""
+    repeats: int = 6
+
+
+def plan(context: Context, settings: Settings) -> list[Request]:
+    ic, vce = _bias(context)
+    slopes = _slopes(context, settings, trimming.typical_voltage(context, ic))
+    return requests_of([*_gains(context, settings), *slopes]) + trimming.plan(context, ic, vce)
+
+
+def measure(context: Context, settings: Settings, bench: Bench) -> Results:
+    yield from measure_blocks(_gains(context, settings), bench)
+    if vbe := (yield from trimming.base_voltage(context, bench, *_bias(context), "g11b and g22b")):
+        yield from measure_blocks(_slopes(context, settings, vbe), bench)
+
+
+def _bias(context: Context) -> tuple[float, float]:
+    return admittance.hot_points(context, admittance.Settings())[0]
+
+
+def _gains(context: Context, settings: Settings) -> Iterator[Block]:
+    """The first point each way has the base open, and shows what leakage adds to the others."""
+    forward, reverse = context.forward, context.reverse
+    switched = switching.operating_point(context, switching.Settings())
+    vce, vec = min(settings.vce, context.most_vce), context.reverse_vce
+    top = min(most_pulsed_current(context, vce), forward.ic[-1])
+    test = min(context.conditions.ic, top)
+
+    yield Block("spot_gain", 0, with_open_base(context, vce))
+    for ib in _distinct(
+        context, forward.base_current([test, switched.ic, *np.multiply(settings.shares, top)])
+    ):
+        yield Block("spot_gain", 0, *at_base_currents(context, ib, vce))
+    yield Block("spot_inverse", 0, with_open_base(context, -vec))
+    drives = [test / 10, switched.ib, *np.multiply(settings.shares[1:], reverse.ib[-1])]
+    for ib in _distinct(context, np.minimum(drives, reverse.ib[-1])):
+        yield Block("spot_inverse", 0, *at_base_currents(context, ib, -vec))
+
+    yield Block("spot_saturated", 0, *saturated(context, switched.ib, switched.ic))
+    yield Block("spot_series", 0, with_open_emitter(context, context.top_base_current / 4))
+
+
+def _distinct(context: Context, ib: np.ndarray) -> list[float]:
+    """Rising. Of two base currents that are nearly the same, the first is kept."""
+    kept: list[float] = []
+    for each in np.minimum(ib, context.top_base_current):
+        if all(abs(np.log(each / other)) > 0.2 for other in kept):
+            kept.append(float(each))
+    return sorted(kept)
+
+
+def _slopes(context: Context, settings: Settings, vbe: float) -> Iterator[Block]:
+    """Up and down in turn, so that both sides have the same mean temperature."""
+    ic, vce = _bias(context)
+    steps = np.resize([-1.0, 1.0, 1.0, -1.0], 2 * settings.repeats)
+    yield Block(
+        "spot_slopes", 0, at_base_voltages(context, vbe + settings.vbe_step * steps, vce, ic)
+    )
+    stepped = np.minimum(vce * (1 + settings.vce_share * steps), context.most_vce)
+    yield Block("spot_slopes", 1, at_base_voltages(context, vbe, stepped, ic))

@@ -1,0 +1,46 @@
+"""Finds the base voltage for a collector current, for procedures that have to hold VBE."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from instruments.roles import Bench, Request
+from models.units import show
+from procedures.context import Context
+from procedures.sweeps import Block, at_base_currents, at_base_voltages, take
+from results.datasets import DcSweep, Finding
+
+_MOST_STEPS = 6
+_NEAR_ENOUGH = 0.005
+
+
+def typical_voltage(context: Context, ic: float) -> float:
+    return float(context.forward.voltage(context.forward.base_current(ic)))
+
+
+def plan(context: Context, ic: float, vce: float) -> list[Request]:
+    by_current = at_base_currents(context, context.forward.base_current(ic), vce)
+    return [*by_current, at_base_voltages(context, typical_voltage(context, ic), vce, ic)]
+
+
+def base_voltage(
+    context: Context, bench: Bench, ic: float, vce: float, needed_for: str
+) -> Generator[DcSweep | Finding, None, float | None]:
+    (first,) = at_base_currents(context, context.forward.base_current(ic), vce)
+    readings = yield from take(bench, Block("trim", 0, first))
+    vbe, miss = context.sign * float(readings.vbe[0]), np.inf
+    for step in range(_MOST_STEPS):
+        reached = context.sign * float(readings.ic[0])
+        if not (reached > 0 and 0 < vbe < context.ratings.vebo):
+            break
+        miss = float(np.log(ic / reached))
+        if step and abs(miss) < _NEAR_ENOUGH:
+            break
+        vbe += context.thermal_voltage * float(np.clip(miss, -1.0, 1.0))
+        sweep = at_base_voltages(context, vbe, vce, ic)
+        readings = yield from take(bench, Block("trim", 1, sweep))
+    if abs(miss) < 0.2 and not readings.compliance[0]:
+        return vbe
+    message = f"No base voltage gave {show(ic, 'A')} at {show(vce, 'V')}. The part may leak more."
+    yield Finding("skipped", f"Skipped {needed_for}. {message}")
+    return None

@@ -1,0 +1,1 @@
+"""Holds the theories of `models.theory` against a run: readings in, predictions out."""
