@@ -44,6 +44,6 @@ def show(value: float, unit: str = "", digits: int = 3) -> str:
     """A value for people: `10 mA`, or `172` where there is no unit."""
     if not math.isfinite(value):
         return "∞" if math.isinf(value) else "–"
-    if not unit or 0 < abs(value) < _SMALLEST_PREFIX:
+    if not unit or unit.startswith("/") or 0 < abs(value) < _SMALLEST_PREFIX:
         return f"{float(f'{value:.{digits}g}'):g} {unit}".rstrip()
     return str(_Number(float(value), unit).render(prec=digits - 1))

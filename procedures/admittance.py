@@ -30,7 +30,7 @@ class Settings:
     """3.6 mV peak on the base at most, which is small against the thermal voltage."""
     cold_dbm: float = -25.0
     bandwidth: float = 100.0
-    fine_bandwidth: float = 10.0
+    fine_bandwidth: float = 2.0
     """For the first bias, where the small y12 and y22 are held against a prediction."""
     reach: float = 2.2
     """The top of a sweep, in multiples of fα."""

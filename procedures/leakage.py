@@ -12,7 +12,7 @@ _OPEN_EMITTER = Setup("dc", "open_emitter")
 
 @dataclass(frozen=True)
 class Settings:
-    most_veb: float = 3.0
+    usual_veb: float = 3.0
     readings: int = 3
     """Of each. The last one counts, since a small current is slow to charge the cables."""
 
@@ -31,15 +31,21 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
 
 
 def _blocks(context: Context, settings: Settings) -> list[Block]:
-    zeros, vce = [0.0] * settings.readings, min(context.conditions.vce, context.most_vce)
-    veb = min(settings.most_veb, context.most_veb)
-    open_base = with_open_base(context, vce, settings.readings)
-    limit = min(open_base.collector.limit, context.top_base_current, context.safe_power / 4 / veb)
-    limit = context.current_limit(limit, veb)
-    shorted = Sweep(drive(context, "voltage", zeros, limit), open_base.collector)
-    open_collector = Sweep(
-        drive(context, "voltage", [-veb] * settings.readings, limit),
-        drive(context, "current", zeros, 1.2 * veb),
-    )
-    sweeps = {"ices": shorted, "iceo": open_base, "iebo": open_collector, "icbo": shorted}
-    return [Block("leakage", curve, sweeps[name]) for curve, name in enumerate(LEAKAGES)]
+    return [Block("leakage", k, _sweep(context, settings, name)) for k, name in enumerate(LEAKAGES)]
+
+
+def _sweep(context: Context, settings: Settings, name: str) -> Sweep:
+    """At the datasheet's voltage, or as near to it as the ratings allow."""
+    usual, most = context.conditions.vce, context.most_vce
+    if name == "iebo":
+        usual, most = settings.usual_veb, context.most_veb
+    volts = min(context.conditions.leakage_voltages.get(name, usual), most)
+    open_base = with_open_base(context, volts, settings.readings)
+    if name == "iceo":
+        return open_base
+    zeros = [0.0] * settings.readings
+    limit = context.current_limit(min(open_base.collector.limit, context.top_base_current), volts)
+    if name == "iebo":
+        base = drive(context, "voltage", [-volts] * settings.readings, limit)
+        return Sweep(base, drive(context, "current", zeros, 1.2 * volts))
+    return Sweep(drive(context, "voltage", zeros, limit), open_base.collector)

@@ -81,7 +81,7 @@ def analyse(record: RunRecord, datasets: Sequence[Dataset]) -> Analysis:
     analysis.theory = try_theories(record, datasets)
     at_room = abs(record.temperature - _DATASHEET_TEMPERATURE) <= _NEAR_ENOUGH
     analysis.limits = [
-        comparisons.check_limit(limit, sweeps, hot, record.polarity)
+        comparisons.check_limit(limit, all_dc, hot, record.polarity)
         if at_room
         else comparisons.LimitCheck(limit, None)
         for limit in record.part.limits

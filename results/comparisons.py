@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from models.basics import Polarity
 from models.figures import transition_frequency
 from models.fit.rf_fit import capacitances
-from results.datasets import DcSweep, TwoPort
-from results.figures import TIME_NAMES, at_current, dc_curves, with_gain
+from results.datasets import LEAKAGES, DcSweep, TwoPort
+from results.figures import TIME_NAMES, Figure, at_current, dc_curves, leakage_figures, with_gain
 from results.overlays import DcOverlay, RfOverlay, SwitchingOverlay
 from results.run_record import Limit
 
@@ -50,7 +50,7 @@ class LimitCheck(NamedTuple):
     limit: Limit
     measured: float | None
     at_most: bool = False
-    """The gain had fallen to `measured` already before the limit's current."""
+    """`measured` is a bound: the gain had fallen to it early, or the leakage is lost in noise."""
 
     @property
     def comparison(self) -> Comparison:
@@ -98,6 +98,8 @@ def check_limit(
     limit: Limit, sweeps: Sequence[DcSweep], hot: Sequence[TwoPort], polarity: Polarity
 ) -> LimitCheck:
     """Measured only if a curve was taken at the limit's own conditions."""
+    if not limit.ic or limit.quantity in LEAKAGES:
+        return _check_leakage(limit, leakage_figures(sweeps, polarity).get(limit.quantity))
     values = []
     if limit.quantity == "f_t":
         values = [
@@ -120,6 +122,14 @@ def check_limit(
                 voltage = points.vce if limit.quantity == "vce_sat" else points.vbe
                 values.append(at_current(points.ic, voltage, limit.ic))
     return LimitCheck(limit, next((value for value in values if value is not None), None))
+
+
+def _check_leakage(limit: Limit, figure: Figure | None) -> LimitCheck:
+    """A bound that lies above the limit says nothing."""
+    if not figure or not _same(np.abs([*figure.at.values()]), limit.reverse_bias):
+        return LimitCheck(limit, None)
+    unknown = figure.at_most and figure.value > (limit.max or 0.0)
+    return LimitCheck(limit, None) if unknown else LimitCheck(limit, figure.value, figure.at_most)
 
 
 def transition_frequencies(overlay: RfOverlay) -> tuple[float, float]:

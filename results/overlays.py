@@ -15,7 +15,7 @@ from models.fit.switching_fit import Record, modelled
 from results.datasets import DcSweep, TwoPort, Waveform
 from results.screening import points_of
 
-CLEAR_OF_NOISE = 30.0
+_CLEAR_OF_NOISE = 30.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class RfOverlay:
     def errors(self) -> Array:
         """abs(Δy)/abs(y), or NaN where the element is too near the analyzer's noise to tell."""
         size = np.abs(self.sweep.y)
-        clear = size > CLEAR_OF_NOISE * admittance_noise(self.sweep.y)
+        clear = size > _CLEAR_OF_NOISE * admittance_noise(self.sweep.y)
         return np.asarray(np.abs(self.model - self.sweep.y) / np.where(clear, size, np.nan))
 
 

@@ -9,11 +9,23 @@ from models.edges import Edge
 from models.errors import InputError
 from models.transient import Inverter
 from models.units import parse_number
-from results.datasets import DcPurpose, Finding, TwoPortPurpose
+from results.datasets import LEAKAGES, DcPurpose, Finding, TwoPortPurpose
 from results.schema import Amperes, Strict, Volts
 
 FORMAT = 1
-LIMIT_UNITS = {"hfe": "", "vce_sat": "V", "vbe_sat": "V", "f_t": "Hz"}
+LIMIT_UNITS = {"hfe": "", "vce_sat": "V", "vbe_sat": "V", "f_t": "Hz"} | dict.fromkeys(
+    LEAKAGES, "A"
+)
+_CONDITIONS = {
+    "hfe": ("ic", "vce"),
+    "f_t": ("ic", "vce"),
+    "vce_sat": ("ic", "ib"),
+    "vbe_sat": ("ic", "ib"),
+    "icbo": ("vcb",),
+    "ices": ("vce",),
+    "iceo": ("vce",),
+    "iebo": ("veb",),
+}
 
 State = Literal["running", "complete", "interrupted", "failed"]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$")]
@@ -22,9 +34,11 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$")]
 class Limit(Strict):
     """A line of a datasheet, in magnitudes."""
 
-    quantity: Literal["hfe", "vce_sat", "vbe_sat", "f_t"]
-    ic: Amperes
+    quantity: Literal["hfe", "vce_sat", "vbe_sat", "f_t", "icbo", "ices", "iceo", "iebo"]
+    ic: Amperes | None = None
     vce: Volts | None = None
+    vcb: Volts | None = None
+    veb: Volts | None = None
     ib: Amperes | None = None
     min: float | None = None
     max: float | None = None
@@ -43,13 +57,20 @@ class Limit(Strict):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        condition = "ib" if self.quantity.endswith("_sat") else "vce"
-        if getattr(self, condition) is None:
-            raise ValueError(f"a limit on {self.quantity} needs {condition}")
+        for condition in _CONDITIONS[self.quantity]:
+            if getattr(self, condition) is None:
+                raise ValueError(f"a limit on {self.quantity} needs {condition}")
+        if self.quantity in LEAKAGES and self.min is not None:
+            raise ValueError(f"a limit on {self.quantity} takes only max")
         bounds = [bound for bound in (self.min, self.max) if bound is not None]
         if not bounds or bounds != sorted(bounds) or not bounds[0] > 0:
             raise ValueError("a limit needs min, max or both, above zero and in that order")
         return self
+
+    @property
+    def reverse_bias(self) -> float:
+        """Of a limit on a leakage current."""
+        return float(getattr(self, _CONDITIONS[self.quantity][0]))
 
 
 class Subject(Strict):

@@ -21,6 +21,11 @@ _FIGURES = {
     "rise_time": "Rise time",
     "storage_time": "Storage time",
     "fall_time": "Fall time",
+    "icbo": "ICBO",
+    "ices": "ICES",
+    "iceo": "ICEO",
+    "iebo": "IEBO",
+    "bvceo": "BVCEO",
 }
 _TITLES = _FIGURES | {
     "hfe": "hFE",
@@ -31,6 +36,21 @@ _TITLES = _FIGURES | {
     "saturation": "Saturation against IC",
     "forced_beta": "Saturation against forced β",
     "junction_capacitance": "Junction capacitances",
+    "transconductance": "Transconductance",
+    "beta": "β against IC",
+    "beta_i": "Inverse β against IE",
+    "beta_f": "β against frequency",
+    "offset_voltage": "Inverted offset voltage",
+    "multiplication": "Multiplication",
+    "gummel_number_per_area": "Gummel number over emitter area",
+    "base_width": "Base width",
+    "lifetime": "Lifetime in the base",
+}
+THEORIES = {
+    "transport": "Transport model",
+    "mead": "Mead",
+    "middlebrook": "Middlebrook",
+    "diffusion": "Device physics",
 }
 
 
@@ -63,14 +83,15 @@ def conditions(at: Mapping[str, float]) -> str:
 def figure_rows(figures: Mapping[str, Row]) -> Iterator[tuple[str, str, str]]:
     for name in filter(figures.__contains__, _FIGURES):
         figure = figures[name]
-        yield title(name), show(figure["value"], figure["unit"]), conditions(figure["at"])
+        value = "under " * figure["at_most"] + show(figure["value"], figure["unit"])
+        yield title(name), value, conditions(figure["at"])
 
 
 def limit_cells(check: Row) -> tuple[str, ...]:
     """Quantity, conditions, minimum, measured value and maximum."""
     limit, unit = check["limit"], LIMIT_UNITS[check["quantity"]]
     values = limit.get("min"), check["measured"], limit.get("max")
-    at = conditions({key: limit[key] for key in ("ic", "vce", "ib") if key in limit})
+    at = conditions({key: limit[key] for key in ("ic", "vce", "vcb", "veb", "ib") if key in limit})
     least, found, most = ("–" if value is None else show(value, unit) for value in values)
     return title(check["quantity"]), at, least, "under " * check["at_most"] + found, most
 
@@ -106,6 +127,23 @@ def model_verdict(comparisons: Sequence[Row]) -> Verdict | None:
     if differing:
         return Verdict(False, f"{opening} It differs in: {_first(differing)}.")
     return Verdict(True, f"{opening} Largest mean error: {listed[0]}.")
+
+
+def theory_verdict(comparisons: Sequence[Row]) -> Verdict | None:
+    """A theory that differs is no fault of the part, so the verdict is never a bad one."""
+    judged = [c for c in comparisons if c["model"] in THEORIES and c["verdict"] != "not_applicable"]
+    if not judged:
+        return None
+    counts = [
+        f"{name} {verdicts.count('agrees')} of {len(verdicts)}"
+        for model, name in THEORIES.items()
+        if (verdicts := [each["verdict"] for each in judged if each["model"] == model])
+    ]
+    sentence = f"Comparisons that agree: {'; '.join(counts)}."
+    differing = [each for each in judged if each["verdict"] == "differs"]
+    if explained := sum(bool(each["note"]) for each in differing):
+        sentence += f" In {explained} of the {len(differing)} others, an assumption fails."
+    return Verdict(None if differing else True, sentence)
 
 
 def _first(items: Sequence[str], count: int = 3) -> str:

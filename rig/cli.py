@@ -166,6 +166,14 @@ def simulate(
     serve(bench_out, models, part, dut, _celsius(temperature), seed, real_time, announce)
 
 
+@app.command(add_help_option=False, context_settings={"ignore_unknown_options": True})
+def calc(words: Annotated[list[str] | None, typer.Argument()] = None) -> None:
+    """Work out switching, saturation, bias, admittances or device physics."""
+    from rig.calc import topics
+
+    topics(words or ["--help"], prog_name="bjtrig calc")
+
+
 def main() -> None:
     # The matrices are small, and threads that wait for them only slow the job down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

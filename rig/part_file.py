@@ -11,6 +11,7 @@ from models.card_text import parse_card
 from models.errors import InputError
 from models.ratings import Ratings
 from procedures.context import Conditions
+from results.datasets import LEAKAGES
 from results.run_record import Limit, Subject
 from results.schema import Amperes, Strict, Volts, Watts, in_unit
 from rig.toml_files import read_toml
@@ -85,7 +86,7 @@ class Part(Strict):
                 raise ValueError(f"test.{key} is beyond ratings.{rating}")
         if self.maxima.junction_to_case > self.maxima.junction_to_air:
             raise ValueError("ratings.junction_to_case is more than power_in_free_air allows")
-        if any(limit.ic > self.ratings.ic for limit in self.datasheet.limits):
+        if any((limit.ic or 0) > self.ratings.ic for limit in self.datasheet.limits):
             raise ValueError("a limit in datasheet.limits has an ic beyond ratings.ic")
         if self.reference_card and self.reference_alloy:
             raise ValueError("give reference_card or reference_alloy, and not both")
@@ -121,7 +122,7 @@ class Part(Strict):
         """The test point, and the curves that the datasheet's limits lie on."""
         limits = self.datasheet.limits
         gains = {limit.vce for limit in limits if limit.quantity == "hfe" and limit.vce}
-        drives = {round(limit.ic / limit.ib, 2) for limit in limits if limit.ib}
+        drives = {round(limit.ic / limit.ib, 2) for limit in limits if limit.ic and limit.ib}
         ic = self.test.ic or self.ratings.ic / 20
         return Conditions(
             ic=ic,
@@ -130,8 +131,11 @@ class Part(Strict):
             gain_voltages=tuple(sorted(gains)),
             forced_betas=tuple(sorted(drives)),
             transition_points=tuple(
-                (each.ic, each.vce) for each in limits if each.quantity == "f_t" and each.vce
+                (each.ic, each.vce)
+                for each in limits
+                if each.quantity == "f_t" and each.ic and each.vce
             ),
+            leakage_voltages={e.quantity: e.reverse_bias for e in limits if e.quantity in LEAKAGES},
         )
 
     @property

@@ -115,6 +115,8 @@ def show_result(result: Result) -> None:
         _out.print(f"Part:   {verdict.sentence}")
     if verdict := wording.model_verdict(summary["comparisons"]):
         _out.print(f"Fit:    {verdict.sentence}")
+    if verdict := wording.theory_verdict(summary["comparisons"]):
+        _out.print(f"Theory: {verdict.sentence}")
     _out.print(f"Model:  {result.folder / 'model.lib'}")
     if result.report:
         _out.print(f"Report: {result.report}")

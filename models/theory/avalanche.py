@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 from models.basics import Array
 from models.theory.ranges import not_negative, positive, require
@@ -33,10 +33,22 @@ class Avalanche:
         )
         return np.asarray(1 / (1 - np.divide(vcb, self.bvcbo) ** self.exponent))
 
-    def bvceo(self, beta: float) -> float:
-        """The VCB at which α·M = 1. β is taken at M = 1."""
+    def bvceo(self, beta: float, beta_per_volt: float = 0.0) -> float:
+        """The VCB at which α·M = 1. β is taken at M = 1, and may grow by the Early effect."""
         positive(beta=beta)
-        return float(self.bvcbo / (1 + beta) ** (1 / self.exponent))
+        not_negative(beta_per_volt=beta_per_volt)
+
+        def excess(share: float) -> float:
+            return float(share**self.exponent * (1 + beta + beta_per_volt * share * self.bvcbo) - 1)
+
+        return float(self.bvcbo * brentq(excess, 0.0, 1.0, xtol=1e-300, maxiter=2000))
+
+
+def multiplied_gain(beta: float, multiplication: float) -> float:
+    """β from α·M (4.59)."""
+    loss = 1 - beta * (multiplication - 1)
+    require(loss > 0, "α·M is 1 or more: VCB lies past BVCEO, and the base current has reversed.")
+    return beta * multiplication / loss
 
 
 class AvalancheFit(NamedTuple):
@@ -44,7 +56,8 @@ class AvalancheFit(NamedTuple):
     multiplication: Array
     """At each point, from the base current that is missing."""
     beta: float
-    """At the highest voltage, with the multiplication taken out."""
+    beta_per_volt: float
+    """The line of β against VCB in the upper half of the sweep, without the multiplication."""
 
 
 def fit_avalanche(vcb: Array, ib: Array, ic: Array) -> AvalancheFit:
@@ -75,4 +88,8 @@ def fit_avalanche(vcb: Array, ib: Array, ic: Array) -> AvalancheFit:
     law = Avalanche(float(vcb[top] * (ic[top] / made[top]) ** (1 / exponent)), exponent)
     terms = np.column_stack([np.ones(ic.size), ic[top] / ic])
     missing = terms @ np.linalg.lstsq(terms, ib + made)[0] - ib
-    return AvalancheFit(law, ic / (ic - missing), float((ic[top] - made[top]) / supplied))
+    upper = vcb >= np.median(vcb)
+    slope, beta = np.polyfit(vcb[upper], ((ic - made) / (ib + made))[upper], 1)
+    if not (slope > 0 and beta > 0):
+        slope, beta = 0.0, (ic[top] - made[top]) / supplied
+    return AvalancheFit(law, ic / (ic - missing), float(beta), float(slope))

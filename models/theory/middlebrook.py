@@ -15,6 +15,7 @@ from models.units import show
 
 M = 0.2
 N = 1.2
+ELEMENT_UNITS = {"ga": "S", "gb": "S", "L": "H", "Ca": "F", "Cb": "F"}
 _INNER_CUTOFF = 1.04  # the inner transistor's ωα times T
 _RC_WEIGHT = 2.6
 

@@ -28,6 +28,15 @@ class Series:
     """Sets a second quantity of the same curve apart."""
 
 
+class Line(NamedTuple):
+    """A second model's curve, drawn dotted."""
+
+    label: str
+    x: Array
+    y: Array
+    colour: int
+
+
 @dataclass(frozen=True)
 class Chart:
     caption: str
@@ -38,6 +47,7 @@ class Chart:
     left_out: tuple[Array, Array] | None = None
     """Flagged readings, which the fit did not use."""
     error_title: str = "Error, %"
+    lines: Sequence[Line] = ()
 
 
 @dataclass(frozen=True)
@@ -45,5 +55,6 @@ class Section:
     title: str
     text: str
     charts: Sequence[Chart]
-    table: Sequence[Sequence[str]] = ()
-    """Its first row holds the headings."""
+    tables: Sequence[Sequence[Sequence[str]]] = ()
+    """The first row of each holds the headings."""
+    notes: Sequence[str] = ()

@@ -19,6 +19,7 @@ _COLOURS = ("#0b5cad", "#d1495b", "#1b8a5a", "#e08e0b", "#7b4fb3", "#00a0b0", "#
 _MOST_MARKERS = 1500
 _LEGEND_WIDTH = 72  # characters
 _PANELS = ((0.15, 0.31, 0.81, 0.59), (0.15, 0.11, 0.81, 0.17))
+_STEPS = ((2.8, (1,)), (1.9, (1, 3)), (0.8, (1, 2, 5)))  # by the decades that an axis spans
 _METADATA = ("Creator", "Date", "Format", "Type")
 
 
@@ -30,6 +31,9 @@ def svg(chart: Chart) -> str:
         stride = 1 + sum(series.x.size for series in chart.series) // _MOST_MARKERS
         for series in chart.series:
             _draw(main, beneath, series, stride)
+        for line in chart.lines:
+            colour = _COLOURS[line.colour % len(_COLOURS)]
+            main.plot(line.x, line.y, ":", color=colour, lw=1.2, label=line.label or None)
         _frame(main, beneath, chart)
         text = io.StringIO()
         figure.savefig(text, format="svg", metadata=dict.fromkeys(_METADATA))
@@ -84,7 +88,9 @@ def _frame(main: Axes, beneath: Axes, chart: Chart) -> None:
 def _near(series: Series, measured: Array) -> Array:
     """The model's values at the measured points, unless they would dwarf those."""
     low, high = np.nanmin(measured), np.nanmax(measured)
-    values = series.model_y[np.isfinite(series.y)]
+    values = series.model_y
+    if values.size == series.y.size:
+        values = values[np.isfinite(series.y)]
     return np.asarray(np.clip(values, 2 * low - high, 2 * high - low))
 
 
@@ -119,6 +125,6 @@ def _round_values(low: float, high: float) -> list[float]:
     """At most eight ticks between two powers of ten."""
     decades = np.arange(np.floor(low), np.ceil(high) + 1)
     span = high - low
-    steps = (1.0,) if span > 2.5 else (1, 2, 5) if span > 0.8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    steps = next((each for least, each in _STEPS if span > least), (1, 1.5, 2, 3, 4, 5, 6, 8))
     ticks = np.outer(10 ** decades[decades % np.ceil(span / 7.5) == 0], steps).ravel()
     return [float(tick) for tick in ticks if low <= np.log10(tick) <= high]

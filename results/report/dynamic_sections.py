@@ -31,7 +31,7 @@ def rf_sections(overlays: Sequence[RfOverlay]) -> Iterator[Section]:
             "A held bias warms the part. The model is drawn at the junction temperature that the "
             "measured VBE shows.",
             [_gains(hot[0], marks), *_transition(hot)],
-            [("Bias", "Junction", "fT", "fT of the card", "fα", "Swept"), *map(_bias_row, hot)],
+            [[("Bias", "Junction", "fT", "fT of the card", "fα", "Swept"), *map(_bias_row, hot)]],
         )
     if cold := [each for each in overlays if each.sweep.purpose == "cold"]:
         charts = [_capacitance(cold, junction) for junction in (0, 1)]
@@ -43,6 +43,7 @@ def switching_sections(overlays: Sequence[SwitchingOverlay], vbe: float) -> Iter
         return
     circuit, bandwidth = overlays[0].waveform.circuit, overlays[0].waveform.bandwidth
     edges = {e: [each for each in overlays if each.waveform.edge == e] for e in TIME_NAMES}
+    rows = [_time_row(each, vbe) for chosen in edges.values() for each in chosen]
     yield Section(
         "Switching",
         f"An inverter on {show(circuit.supply, 'V')}, with "
@@ -52,10 +53,7 @@ def switching_sections(overlays: Sequence[SwitchingOverlay], vbe: float) -> Iter
         f"{show(0.35 / bandwidth, 's', 2)} rise, and the model is seen through the same scope. "
         "A dash stands for a transition that is over within five samples.",
         [_waveforms(chosen, vbe) for chosen in edges.values() if chosen],
-        [
-            ("IB1, IB2", "Time", "Measured", "Card", "Time", "Measured", "Card"),
-            *(_time_row(each, vbe) for chosen in edges.values() for each in chosen),
-        ],
+        [[("IB1, IB2", "Time", "Measured", "Card", "Time", "Measured", "Card"), *rows]],
     )
 
 

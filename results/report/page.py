@@ -13,6 +13,7 @@ from results.report.charts import Chart
 from results.report.dc_sections import dc_sections
 from results.report.drawing import svg
 from results.report.dynamic_sections import rf_sections, switching_sections
+from results.report.theory_sections import theory_sections
 from results.run_folder import SIMULATED_NOTICE
 from results.run_record import RunRecord
 
@@ -34,6 +35,7 @@ def render(analysis: Analysis, card: str) -> str:
         record=analysis.record,
         summary=exports.summary(analysis),
         sections=[section for section in sections if section.charts],
+        theories=list(theory_sections(analysis.theory, analysis.key_figures)),
         parameters=list(_parameter_rows(analysis)),
         settings=list(_settings(analysis.record)),
         card=card,

@@ -34,7 +34,7 @@ def level_inverse_gain(inputs: Inputs) -> Assumption | None:
     return Assumption(
         "βi does not change with current",
         ratio < 1 + 2 * _SMALL,
-        f"it changes by a factor of {show(ratio, '', 2)}",
+        f"it changes by {100 * (ratio - 1):.0f} %",
     )
 
 
@@ -44,7 +44,7 @@ def no_collector_resistance(inputs: Inputs, current: float, voltage: float) -> A
     return Assumption(
         "the collector has no series resistance",
         ohms * current < 2 * _SMALL * voltage,
-        f"its {show(ohms, 'Ω', 2)} add {show(ohms * current, 'V', 2)} at {show(current, 'A')}",
+        f"{show(ohms, 'Ω', 2)} drop {show(ohms * current, 'V', 2)} at {show(current, 'A')}",
     )
 
 
@@ -75,18 +75,20 @@ def no_depletion_charge(
     return Assumption(
         "the collector's capacitance takes no charge from the base drive",
         charge < _SMALL * stored,
-        f"it takes up to {show(charge, 'C', 2)}, against the base's {show(stored, 'C', 2)}",
+        f"it takes about {show(charge, 'C', 2)}, against the base's {show(stored, 'C', 2)}",
     )
 
 
-def of_admittances(evidence: Evidence, inputs: Inputs, g1: float, t: float) -> list[Assumption]:
+def of_admittances(
+    evidence: Evidence, inputs: Inputs, g1: float, t: float
+) -> list[Assumption | None]:
     made = []
     if emitter := inputs.peek("cje"):
         made.append(
             Assumption(
                 "the emitter's capacitance is that of diffusion alone",
                 emitter < _SMALL / 2 * g1 * t,
-                f"its depletion layer has {show(emitter, 'F', 2)} at zero bias, against "
+                f"its depletion layer has {show(emitter, 'F', 2)} even when off, against "
                 f"{show(g1 * t, 'F', 2)} of diffusion",
             )
         )
@@ -99,13 +101,14 @@ def of_admittances(evidence: Evidence, inputs: Inputs, g1: float, t: float) -> l
                 f"it is {show(g1, 'S')}, against {show(ideal, 'S')}",
             )
         )
-    if (transfer := inputs.peek("r_transfer")) and (at_input := inputs.peek("r_input")):
-        made.append(
-            Assumption(
-                "all of the collector's capacitance lies behind one base resistance",
-                abs(transfer / at_input - 1) < _SMALL,
-                f"r is {show(transfer, 'Ω')} seen from the collector, and "
-                f"{show(at_input, 'Ω')} from the base",
-            )
-        )
-    return made
+    return [*made, one_base_resistance(inputs)]
+
+
+def one_base_resistance(inputs: Inputs) -> Assumption | None:
+    if not (transfer := inputs.peek("r_transfer")) or not (at_input := inputs.peek("r_input")):
+        return None
+    return Assumption(
+        "both junctions lie wholly behind one base resistance",
+        abs(transfer / at_input - 1) < _SMALL,
+        f"r is {show(transfer, 'Ω')} from the collector, and {show(at_input, 'Ω')} from the base",
+    )

@@ -61,10 +61,12 @@ class Evidence:
             for curve in each.curves()
         ]
 
-    def two_port(self, *purposes: str) -> TwoPort | None:
-        """The first one of the first purpose that has any."""
-        ports = [each for each in self.datasets if isinstance(each, TwoPort)]
-        return next((each for p in purposes for each in ports if each.purpose == p), None)
+    def two_ports(self, purpose: str) -> list[TwoPort]:
+        return [e for e in self.datasets if isinstance(e, TwoPort) and e.purpose == purpose]
+
+    def two_port(self, purpose: str) -> TwoPort | None:
+        """The first, which is at the test conditions."""
+        return next(iter(self.two_ports(purpose)), None)
 
     def waveforms(self, edge: str) -> list[Waveform]:
         found = [each for each in self.datasets if isinstance(each, Waveform)]
@@ -109,6 +111,10 @@ class Outcome:
     """The points that lie in the theory's range and clear of the noise."""
     labels: Sequence[str] = ()
     """Of the curve that each point lies on."""
+    traces: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+    """The prediction's whole curve for each label, where the points are too few to show it."""
+    unmeasured: str = "The measurement does not resolve it."
+    """What to say if no point is judged."""
 
     @property
     def errors(self) -> Array:
@@ -147,6 +153,14 @@ class Prediction:
         return sorted({name for reading in self.inputs.values() for name in reading.sources})
 
     @property
+    def headline(self) -> tuple[float, float] | None:
+        """Predicted and measured: of a single value, or of a switching time at the first drive."""
+        outcome = self.outcome
+        if not outcome or (outcome.x.size > 1 and self.claim.unit != "s"):
+            return None
+        return float(outcome.predicted[0].real), float(outcome.measured[0].real)
+
+    @property
     def comparison(self) -> Comparison:
         claim, outcome = self.claim, self.outcome
         shared = outcome and set(outcome.against) & set(self.sources)
@@ -163,7 +177,7 @@ class Prediction:
         if not self.outcome:
             return self.obstacle
         if self.comparison.error is None:
-            return "No measurement resolves it." if self.outcome.against else "It was not measured."
+            return self.outcome.unmeasured
         broken = [each for each in self.assumptions if not each.holds]
         return " ".join(
             f"It assumes that {each.statement}, but {each.evidence}." for each in broken
@@ -176,7 +190,7 @@ def put_to_test(claim: Claim, evidence: Evidence, readings: Readings) -> Predict
         outcome = claim.predict(evidence, inputs)
     except OutOfRange as error:
         return Prediction(claim, inputs.used, obstacle=str(error))
-    return outcome and Prediction(claim, inputs.used, outcome)
+    return Prediction(claim, inputs.used, outcome) if outcome else None
 
 
 def single(

@@ -1,5 +1,6 @@
 """What the theories predict of gain, saturation, leakage and breakdown."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -28,15 +29,18 @@ def _gain(inverse: bool, evidence: Evidence, inputs: Inputs) -> Outcome | None:
         return None
     mark = "_i" * inverse
     law = crowding.Crowding(inputs[f"beta{mark}_0"], inputs[f"k{mark}"])
-    predicted = law.gain_at_drive(curve.ib) + inputs[f"open_base{mark}"] / curve.ib
-    loss = law.k * float(predicted[-1] * curve.ib[-1])
+    leakage = inputs[f"open_base{mark}"]
+    driven = curve.ib >= min(leakage / law.beta_0, curve.ib[-1])
+    ib, measured = curve.ib[driven], curve.beta[driven]
+    predicted = law.gain_at_drive(ib) + leakage / ib
+    loss = law.k * float(predicted[-1] * ib[-1])
     falls = Assumption(
         "the gain is level, and then falls with current",
         law.k > 0,
         f"K times the highest current is {show(loss, '', 2)}" if law.k else "it is still rising",
     )
-    above_peak = curve.ib >= 0.99 * inputs[f"peak_drive{mark}"]
-    return Outcome((curve.source,), curve.ib, curve.beta, predicted, [falls], above_peak)
+    above_peak = ib >= 0.99 * inputs[f"peak_drive{mark}"]
+    return Outcome((curve.source,), ib, measured, predicted, [falls], above_peak)
 
 
 def _saturated_points(evidence: Evidence) -> tuple[tuple[str, ...], DcPoints, Array] | None:
@@ -90,8 +94,11 @@ def _saturation(quantity: str, evidence: Evidence, inputs: Inputs) -> Outcome | 
         made.append(assumptions.level_gain(inputs, ic.max()))
         made.append(assumptions.no_collector_resistance(inputs, ic.max(), predicted.min()))
     else:
-        predicted = switch.junction_voltages(ib, ic)[0] + ib * inputs.optional("r_input")
-        made.append(assumptions.ideal_junction(evidence, inputs))
+        predicted = switch.junction_voltages(ib, ic)[0] + ib * inputs.optional("r")
+        made += [
+            assumptions.ideal_junction(evidence, inputs),
+            assumptions.one_base_resistance(inputs),
+        ]
     measured = points.vbe if quantity == "vbe" else points.vce
     return Outcome(against, ic / ib, measured, predicted, made, labels=labels[deep].tolist())
 
@@ -157,13 +164,15 @@ def _bvceo(evidence: Evidence, inputs: Inputs) -> Outcome | None:
     if not avalanche(evidence):
         return None
     law = Avalanche(inputs["bvcbo"], inputs["avalanche_exponent"])
-    predicted = law.bvceo(inputs["beta_unmultiplied"]) + inputs["avalanche_vbe"]
+    predicted = (
+        law.bvceo(inputs["beta_unmultiplied"], inputs["beta_per_volt"]) + inputs["avalanche_vbe"]
+    )
     sweeps = [each for each in evidence.datasets if isinstance(each, DcSweep)]
     figure = figures.breakdown_figures(sweeps, evidence.record.polarity).get("bvceo")
     against = tuple(dict(evidence.curves("breakdown")))
-    return single(
-        against, inputs["beta_unmultiplied"], figure.value if figure else np.nan, predicted
-    )
+    outcome = single(against, law.bvcbo, figure.value if figure else np.nan, predicted)
+    why = "The SMU does not reach it." if against else "To measure it: --beyond-ratings."
+    return replace(outcome, unmeasured=why)
 
 
 _IB, _IC, _FORCED, _BIAS = ("IB", "A"), ("IC", "A"), ("Forced β", ""), ("Reverse bias", "V")
@@ -181,5 +190,5 @@ CLAIMS = (
     Claim("mead", "vce_sat", "V", _FORCED, 0.15, "mean", partial(_saturation, "crowded")),
     Claim("mead", "offset_voltage", "V", _IB, 0.25, "mean", _offset),
     Claim("diffusion", "multiplication", "", ("VCB", "V"), 0.10, "mean", _multiplication),
-    Claim("diffusion", "bvceo", "V", ("β", ""), 0.10, "worst", _bvceo),
+    Claim("diffusion", "bvceo", "V", ("BVCBO", "V"), 0.10, "worst", _bvceo),
 )

@@ -176,6 +176,7 @@ def _multiplication(evidence: Evidence) -> Readings:
                 "bvcbo": Reading(fit.law.bvcbo, "V", (name,)),
                 "avalanche_exponent": Reading(fit.law.exponent, "", (name,)),
                 "beta_unmultiplied": Reading(fit.beta, "", (name,)),
+                "beta_per_volt": Reading(fit.beta_per_volt, "/V", (name,)),
                 "avalanche_vbe": Reading(float(np.median(points.vbe)), "V", (name,)),
             }
     return {}

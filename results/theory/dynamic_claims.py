@@ -8,29 +8,33 @@ import numpy as np
 from models.figures import admittance_noise, alpha_cutoff, current_gain
 from models.theory.lumps import Lumps
 from models.theory.middlebrook import Middlebrook, alpha_cutoff_from
+from models.theory.ranges import positive
 from models.theory.terminals import COMMON_BASE, reconnected, reconnected_noise
 from models.theory.transport import gain_at
 from models.transient import Inverter
 from models.units import show
 from results.comparisons import Model
-from results.overlays import CLEAR_OF_NOISE, as_record
+from results.overlays import as_record
 from results.theory import assumptions
 from results.theory.claims import Claim, Evidence, Inputs, Outcome, single
 
+# The worst point counts. Where there is a tolerance, its noise must be a tenth of that.
+_CLEAR_OF_NOISE = {"b": 70.0, "e": 30.0}
 _ELEMENTS = {"11": (0, 0), "12": (0, 1), "21": (1, 0), "22": (1, 1)}
 
 
-def lumps_of(inputs: Inputs) -> Lumps:
+def _lumps_of(inputs: Inputs) -> Lumps:
     beta, beta_i = inputs["beta_switched"], inputs["beta_i_switched"]
     return Lumps(beta, beta_i, math.tau * inputs["f_t"] / beta, math.tau * inputs["f_beta_i"])
 
 
 def circuit_of(inputs: Inputs) -> Middlebrook:
-    five = [inputs[name] for name in ("g11b", "g22b", "beta_ac", "r", "c")]
-    return Middlebrook.from_f_beta(*five, f_beta=inputs["f_t"] / five[2])
+    g11b, g22b, beta, r, c = (inputs[name] for name in ("g11b", "g22b", "beta_ac", "r", "c"))
+    positive(beta=beta)
+    return Middlebrook.from_f_beta(g11b, g22b, beta, r, c, inputs["f_t"] / beta)
 
 
-def drives(circuit: Inverter, inputs: Inputs) -> tuple[float, float, float]:
+def _drives(circuit: Inverter, inputs: Inputs) -> tuple[float, float, float]:
     """IC, IB1 and IB2, from the circuit's settings and a saturated spot reading."""
     sign, vbe = np.sign(circuit.supply), inputs["vbe_sat"]
     return (
@@ -45,28 +49,28 @@ def _switching(name: str, evidence: Evidence, inputs: Inputs) -> Outcome | None:
     waveforms = evidence.waveforms("on" if name == "rise_time" else "off")
     if not waveforms:
         return None
-    lumps, storage = lumps_of(inputs), name == "storage_time"
-    rows, labels = [], []
-    for waveform in waveforms:
-        ic, on, off = drives(waveform.circuit, inputs)
-        # Storage is timed from 10 % of the drive's edge, which acts as a step at its middle.
-        lead = 0.4 * waveform.circuit.ramp * storage
-        predicted = lumps.datasheet_times(ic, on, on, off)[name] + lead
-        times = as_record(waveform).times or (np.nan, np.nan)
-        drive = on if name == "rise_time" else off
-        rows.append((drive, times[0 if storage else 1], predicted, drive * predicted))
-        labels.append(f"IB1 {show(on, 'A', 2)}")
-    drive, measured, predicted, moved = np.array(rows).T
+    lumps, storage = _lumps_of(inputs), name == "storage_time"
+    ics, ons, offs = np.array([_drives(each.circuit, inputs) for each in waveforms]).T
+    # Storage is timed from 10 % of the drive's edge, which acts as a step at its middle.
+    ic, lead = float(ics[0]), 0.4 * waveforms[0].circuit.ramp * storage
+    time = np.vectorize(lambda ic, on, off: lumps.datasheet_times(ic, on, on, off)[name] + lead)
+    predicted, drive = time(ics, ons, offs), ons if name == "rise_time" else offs
+    times = [as_record(each).times or (np.nan, np.nan) for each in waveforms]
+    measured = np.array(times)[:, 0 if storage else 1]
+    labels = [f"IB1 {show(on, 'A', 2)}" for on in ons]
+    span = np.geomspace(offs.min() / 1.05, offs.max() * 1.05, 20)
+    pairs = zip(labels, ons, strict=True)
+    traces = {label: (span, time(ic, on, span)) for label, on in pairs if storage}
     # In storage the junction only goes from conducting to a tenth of the supply.
     supply = abs(waveforms[0].circuit.supply)
     swing = 0.1 * supply if storage else 0.8 * supply
     load = waveforms[0].circuit.collector_capacitance / lumps.beta
     made = [
-        assumptions.no_depletion_charge(inputs, swing, load, moved.min()),
+        assumptions.no_depletion_charge(inputs, swing, load, np.min(drive * predicted)),
         assumptions.level_gain(inputs, ic),
     ]
     against = tuple(waveform.name for waveform in waveforms)
-    return Outcome(against, drive, measured, predicted, made, labels=labels)
+    return Outcome(against, drive, measured, predicted, made, labels=labels, traces=traces)
 
 
 def _admittance(
@@ -84,7 +88,7 @@ def _admittance(
     measured, noise, predicted = (y[:, *_ELEMENTS[element]] for y in (measured, noise, predicted))
     within = frequency <= 2 * (alpha_cutoff(frequency, sweep.y) or np.inf)
     made = assumptions.of_admittances(evidence, inputs, circuit.g1, circuit.t)
-    judged = within & (np.abs(measured) > CLEAR_OF_NOISE * noise)
+    judged = within & (np.abs(measured) > _CLEAR_OF_NOISE[common] * noise)
     return Outcome((sweep.name,), frequency, measured, predicted, made, judged)
 
 

@@ -27,7 +27,8 @@ def rf_readings(evidence: Evidence, dc: Readings) -> Readings:
         found |= _base_and_collector(high)
     if (inverse := evidence.two_port("inverse")) and "beta_i_switched" in dc:
         found |= _inverse_cutoff(inverse, dc["beta_i_switched"])
-    if cold := evidence.two_port("cold"):
+    # At zero bias, germanium has more diffusion capacitance than depletion capacitance.
+    for cold in [each for each in evidence.two_ports("cold") if abs(each.bias["vbe"]) > 0.2][:1]:
         for name, value in zip(("cje", "cjc"), capacitances(cold.frequency, cold.y), strict=True):
             found[name] = Reading(value, "F", (cold.name,))
     return {name: each for name, each in found.items() if np.isfinite(each.value)}

@@ -13,10 +13,8 @@ def comparison_row(prediction: Prediction) -> dict[str, Any]:
     """A curve's `predicted` and `measured` are in the table, and not here."""
     claim, outcome = prediction.claim, prediction.outcome
     row = prediction.comparison._asdict() | {"statistic": claim.statistic, "unit": claim.unit}
-    if outcome and (outcome.x.size == 1 or claim.unit == "s"):
-        measured = float(outcome.measured[0])
-        row["predicted"] = float(outcome.predicted[0])
-        row["measured"] = measured if np.isfinite(measured) else None
+    if point := prediction.headline:
+        row |= {"predicted": point[0], "measured": point[1] if np.isfinite(point[1]) else None}
     elif outcome and (judged := outcome.x[np.isfinite(outcome.errors)]).size:
         name, unit = claim.against_what
         row["range"] = {"of": name, "unit": unit, "from": judged.min(), "to": judged.max()}

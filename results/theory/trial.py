@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from models.theory import physics
-from models.theory.lumps import Lumps
 from models.theory.materials import material_of
 from models.theory.middlebrook import Middlebrook
 from models.theory.ranges import OutOfRange
@@ -35,7 +34,6 @@ class Trial:
     predictions: list[Prediction] = field(default_factory=list)
     implied: dict[str, Implied] = field(default_factory=dict)
     circuit: Middlebrook | None = None
-    lumps: Lumps | None = None
 
 
 def try_theories(record: RunRecord, datasets: Sequence[Dataset]) -> Trial:
@@ -47,8 +45,6 @@ def try_theories(record: RunRecord, datasets: Sequence[Dataset]) -> Trial:
     trial = Trial(readings, [each for each in made if each], _implied(record, Inputs(readings)))
     with suppress(OutOfRange):  # the predictions give the reason
         trial.circuit = dynamic_claims.circuit_of(Inputs(readings))
-    with suppress(OutOfRange):
-        trial.lumps = dynamic_claims.lumps_of(Inputs(readings))
     return trial
 
 
