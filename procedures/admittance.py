@@ -48,11 +48,11 @@ def plan(context: Context, settings: Settings) -> list[Request]:
     dummy = _sweep(context, settings, grid, settings.cold_dbm)
     requests: list[Request] = [Setup("rf", "open"), dummy, Setup("rf", "short"), dummy, Setup("rf")]
     search = _sweep(context, settings, grid[::_SEARCH_STRIDE], settings.drive_dbm)
+    requests += [_inverse_bias(context, settings), search]
     for number, (ic, vce) in enumerate(hot_points(context, settings), 1):
         bias = _hot_bias(context, float(context.forward.base_current(ic)), ic, vce)
         requests += [replace(bias, settle=settings.warm_up), search]
         requests.append(_sweep(context, settings, grid, settings.drive_dbm, fine=number == 1))
-    requests += [_inverse_bias(context, settings), search]
     for bias in _cold_biases(context, settings):
         requests += [bias, _sweep(context, settings, _cold_band(grid, None), settings.cold_dbm)]
     return requests
@@ -96,6 +96,7 @@ class _Measurement:
     short: TwoPort
 
     def of_part(self) -> Results:
+        yield from self._inverse()  # first, while the part is as cool as it is when it switches
         cutoffs = []
         for number, (ic, vce) in enumerate(hot_points(self.context, self.settings), 1):
             if not (bias := self._servo(ic, vce)):
@@ -112,7 +113,6 @@ class _Measurement:
             cutoffs.append(alpha_cutoff(search.frequency, search.y))
             band = self._band(cutoffs[-1], self.context.gain_at(ic))
             yield (yield from self._take(f"admittance_{number}", "hot", bias, band, number == 1))
-        yield from self._inverse(cutoffs[0] if cutoffs else None)
         band = _cold_band(self.grid, cutoffs[0] if cutoffs else None)
         for number, bias in enumerate(_cold_biases(self.context, self.settings), 1):
             yield (yield from self._take(f"cold_{number}", "cold", bias, band))
@@ -126,8 +126,7 @@ class _Measurement:
                 band = self.grid[middle - 1 : middle + 2]
                 yield (yield from self._take(name, name, bias, band, fine=True))
 
-    def _inverse(self, cutoff: float | None) -> Results:
-        """The inverse gain fails far below the forward gain."""
+    def _inverse(self) -> Results:
         bias = _inverse_bias(self.context, self.settings)
         if self.bench.hold(bias).compliance[0]:
             yield Finding(
@@ -135,8 +134,7 @@ class _Measurement:
                 "In inverse the part reached an SMU's limit, so its cut-off was not measured.",
             )
             return
-        last = int(np.searchsorted(self.grid, cutoff or self.grid[-1]))
-        band = self.grid[: max(last, 8) : 2]
+        band = self.grid[::2]
         yield (
             yield from self._take("admittance_inverse", "inverse", replace(bias, settle=0.1), band)
         )
@@ -150,7 +148,9 @@ class _Measurement:
             reached = abs(readings.ic[0]) / ic
             if not readings.compliance[0] and abs(reached - 1) < 0.01:
                 break
-            ib = min(ib / float(np.clip(np.nan_to_num(reached), 0.5, 2)), self.context.ratings.ib)
+            leaked = min(self.context.forward.leakage / ic, 0.9)
+            excess = np.nan_to_num((reached - leaked) / (1 - leaked))
+            ib = min(ib / float(np.clip(excess, 0.5, 2)), self.context.ratings.ib)
         return bias if abs(reached - 1) < 0.2 and not readings.compliance[0] else None
 
     def _band(self, cutoff: float | None, gain: float) -> Array:
@@ -211,11 +211,11 @@ def hot_points(context: Context, settings: Settings) -> list[tuple[float, float]
     vce = min(context.conditions.vce, context.most_vce)
     most_power = min(context.safe_power / 2, settings.most_rise / context.ratings.junction_to_air)
     most_ic = 0.8 * context.forward.ic[-1]
-    nominal = min(context.conditions.ic, most_power / vce, most_ic)
+    nominal = min(context.clear_of_leakage(context.conditions.ic), most_power / vce, most_ic)
     points = [(nominal * k, vce) for k in settings.multiples]
     points += [(nominal * k, min(settings.low_vce, vce)) for k in settings.low_vce_multiples]
     points += context.conditions.transition_points
-    points[1:] = [each for each in points[1:] if each[0] > 3 * context.forward.leakage]
+    points[1:] = [each for each in points[1:] if each[0] >= context.clear_of_leakage(0.0)]
     return [
         (ic, volts)
         for ic, volts in dict.fromkeys(points)

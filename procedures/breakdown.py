@@ -30,17 +30,22 @@ def plan(context: Context, settings: Settings) -> list[Request]:
 
 
 def measure(context: Context, settings: Settings, bench: Bench) -> Results:
-    if context.orientation_unclear:
-        yield Finding(
-            "skipped", "Skipped breakdown: the collector cannot be told from the emitter."
-        )
+    ic, vce = multiplication.bias(context, multiplication.Settings())
+    obstacles = {
+        "the collector cannot be told from the emitter": context.orientation_unclear,
+        "the part leaks too much for the current limit": ic > MOST_BREAKDOWN_CURRENT / 2,
+    }
+    for obstacle in filter(obstacles.get, obstacles):
+        yield Finding("skipped", f"Skipped breakdown: {obstacle}.")
         return
     bench.move(DC_FIXTURE)
-    ic, vce = multiplication.bias(context, multiplication.Settings())
     if not (vbe := (yield from trimming.base_voltage(context, bench, ic, vce, "breakdown"))):
         return
     for block in _steps(context, settings, vbe, ic):
         readings = yield from take(bench, block)
+        if readings.compliance[0]:
+            at = show(block.sweep.collector.peak, "V")
+            yield Finding("compliance", f"The search for BVCEO reached a current limit at {at}.")
         if readings.compliance[0] or not context.sign * readings.ib[0] > 0:
             return
     top = show(_highest(context, settings), "V")

@@ -136,5 +136,9 @@ class Context:
         reach = max((i for v, i in source.envelope if abs(volts) <= v), default=0.0)
         return float(max(min(wanted, self.ratings.ic, reach), source.least_current_limit))
 
+    def clear_of_leakage(self, ic: float) -> float:
+        """The current, or more if the part leaks too much for the base to control it."""
+        return max(ic, 3 * self.forward.leakage)
+
     def gain_at(self, ic: float) -> float:
         return ic / float(self.forward.base_current(ic))

@@ -12,7 +12,7 @@ from procedures.sweeps import DC_FIXTURE, Block, at_base_voltages, requests_of, 
 
 @dataclass(frozen=True)
 class Settings:
-    most_ic: float = 0.5e-3
+    usual_ic: float = 0.5e-3
     points: int = 24
     lowest_share: float = 0.15
     """Of the highest VCE."""
@@ -21,7 +21,7 @@ class Settings:
 def bias(context: Context, settings: Settings) -> tuple[float, float]:
     """The IC and the VCE at which the base voltage is set."""
     vce = max(settings.lowest_share * context.most_vce, min(1.5, context.most_vce / 2))
-    return min(settings.most_ic, context.conditions.ic), vce
+    return context.clear_of_leakage(min(settings.usual_ic, context.conditions.ic)), vce
 
 
 def plan(context: Context, settings: Settings) -> list[Request]:

@@ -40,7 +40,10 @@ def plan(context: Context, settings: Settings) -> list[Request]:
 
 def measure(context: Context, settings: Settings, bench: Bench) -> Results:
     yield from measure_blocks(_gains(context, settings), bench)
-    if vbe := (yield from trimming.base_voltage(context, bench, *_bias(context), "g11b and g22b")):
+    ic, vce = _bias(context)
+    if vbe := (
+        yield from trimming.base_voltage(context, bench, ic, vce, "g11b and g22b", "spot_bias")
+    ):
         yield from measure_blocks(_slopes(context, settings, vbe), bench)
 
 
@@ -54,11 +57,11 @@ def _gains(context: Context, settings: Settings) -> Iterator[Block]:
     switched = switching.operating_point(context, switching.Settings())
     vce, vec = min(settings.vce, context.most_vce), context.reverse_vce
     top = min(most_pulsed_current(context, vce), forward.ic[-1])
-    test = min(context.conditions.ic, top)
+    test, switched_ic = min(context.conditions.ic, top), min(switched.ic, top)
 
     yield Block("spot_gain", 0, with_open_base(context, vce))
     for ib in _distinct(
-        context, forward.base_current([test, switched.ic, *np.multiply(settings.shares, top)])
+        context, forward.base_current([test, switched_ic, *np.multiply(settings.shares, top)])
     ):
         yield Block("spot_gain", 0, *at_base_currents(context, ib, vce))
     yield Block("spot_inverse", 0, with_open_base(context, -vec))
@@ -66,7 +69,7 @@ def _gains(context: Context, settings: Settings) -> Iterator[Block]:
     for ib in _distinct(context, np.minimum(drives, reverse.ib[-1])):
         yield Block("spot_inverse", 0, *at_base_currents(context, ib, -vec))
 
-    yield Block("spot_saturated", 0, *saturated(context, switched.ib, switched.ic))
+    yield Block("spot_saturated", 0, *saturated(context, switched.ib, switched_ic))
     yield Block("spot_series", 0, with_open_emitter(context, context.top_base_current / 4))
 
 

@@ -8,7 +8,7 @@ from instruments.roles import Bench, Request
 from models.units import show
 from procedures.context import Context
 from procedures.sweeps import Block, at_base_currents, at_base_voltages, take
-from results.datasets import DcSweep, Finding
+from results.datasets import DcPurpose, DcSweep, Finding
 
 _MOST_STEPS = 6
 _NEAR_ENOUGH = 0.005
@@ -24,10 +24,15 @@ def plan(context: Context, ic: float, vce: float) -> list[Request]:
 
 
 def base_voltage(
-    context: Context, bench: Bench, ic: float, vce: float, needed_for: str
+    context: Context,
+    bench: Bench,
+    ic: float,
+    vce: float,
+    needed_for: str,
+    purpose: DcPurpose = "trim",
 ) -> Generator[DcSweep | Finding, None, float | None]:
     (first,) = at_base_currents(context, context.forward.base_current(ic), vce)
-    readings = yield from take(bench, Block("trim", 0, first))
+    readings = yield from take(bench, Block(purpose, 0, first))
     vbe, miss = context.sign * float(readings.vbe[0]), np.inf
     for step in range(_MOST_STEPS):
         reached = context.sign * float(readings.ic[0])
@@ -38,7 +43,7 @@ def base_voltage(
             break
         vbe += context.thermal_voltage * float(np.clip(miss, -1.0, 1.0))
         sweep = at_base_voltages(context, vbe, vce, ic)
-        readings = yield from take(bench, Block("trim", 1, sweep))
+        readings = yield from take(bench, Block(purpose, 0, sweep))
     if abs(miss) < 0.2 and not readings.compliance[0]:
         return vbe
     message = f"No base voltage gave {show(ic, 'A')} at {show(vce, 'V')}. The part may leak more."

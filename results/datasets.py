@@ -29,6 +29,7 @@ DcPurpose: TypeAlias = Literal[
     CurvePurpose,
     "identify",
     "trim",
+    "spot_bias",
     "spot_gain",
     "spot_inverse",
     "spot_slopes",

@@ -5,6 +5,7 @@ import pytest
 from models.card_text import format_card, parse_cards
 from rig.part_file import load_part
 from tests import closed_loop
+from tests.runs import comparison
 
 pytestmark = pytest.mark.usefixtures("ngspice")
 
@@ -33,5 +34,5 @@ def test_a_vendors_card(part, name, shared, tmp_path):
     """The second has an RB that falls eightfold with current, which DC alone hardly shows."""
     library = parse_cards((shared / "data/cards/standard.bjt").read_text("latin-1"))
     result = check(part, next(c.card for c in library if c.card.name == name), tmp_path)
-    verdicts = {c["quantity"]: c["verdict"] for c in result.summary["comparisons"]}
-    assert [verdicts[f"y{pair}e"] for pair in (11, 12, 21, 22)] == ["agrees"] * 4
+    found = [comparison(result.summary, "gummel_poon", f"y{pair}e") for pair in (11, 12, 21, 22)]
+    assert [each["verdict"] for each in found] == ["agrees"] * 4

@@ -15,35 +15,40 @@ from models.card_text import format_card
 from rig.part_file import built_in_parts, load_part
 from tests import spice
 from tests.benches import say, served, transistor, without_handler
+from tests.runs import comparison, sharing, whole_run
 
 FIXED_FIGURES = {
     "hfe_peak", "early_voltage", "vce_sat", "storage_time", "f_t", "f_alpha", "f_highest",
 }  # fmt: skip
-on_one_worker = pytest.mark.xdist_group("first run")
+on_one_worker = sharing("2N3904")
 
 
 def codes(summary):
     return [finding["code"] for finding in summary["findings"]]
 
 
-@pytest.fixture(scope="module")
-def first(tmp_path_factory):
-    return rig.characterize("2N3904", out=tmp_path_factory.mktemp("runs") / "first")
+@pytest.fixture
+def first():
+    return whole_run("2N3904").result
 
 
-@pytest.mark.parametrize("name", built_in_parts())
-def test_every_built_in_part_runs_to_the_end_undamaged(name, tmp_path):
-    part = transistor(name)
-    with served(tmp_path, part) as (bench, file):
-        summary = rig.characterize(name, bench=file, out=tmp_path / "run").summary
-        assert not bench.fixtures.live
-    assert part.damage == ()
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=sharing(name)) for name in built_in_parts()]
+)
+def test_every_built_in_part_runs_to_the_end_undamaged(name):
+    result, part, live = whole_run(name)
+    summary = result.summary
+    assert not live
+    assert not part.passed
     assert part.hottest < 273.15 + 85
     assert (summary["complete"], summary["simulated"], summary["findings"]) == (True, True, [])
     figures = summary["figures"]
     assert figures.keys() >= FIXED_FIGURES
     assert figures["f_highest"]["value"] >= 2 * figures["f_alpha"]["value"]
-    assert [c for c in summary["comparisons"] if c["verdict"] == "differs"] == []
+    differing = {c["model"] for c in summary["comparisons"] if c["verdict"] == "differs"}
+    # Gummel-Poon cannot follow the admittances of a base that is spread out.
+    assert not differing & {"datasheet", "gummel_poon" * bool(load_part(name).card)}
+    assert comparison(summary, "mead", "storage_time")["error"] < 0.2
 
 
 @on_one_worker
@@ -195,7 +200,11 @@ def test_a_weak_part_is_outside_its_datasheet(tmp_path):
     weak = Transistor(part.card.changed(BF=105), part.maxima, 300.15)
     with served(tmp_path, weak, ["2602b"]) as (_, file):
         result = rig.characterize("2N3904", bench=file, only=["gummel"], out=tmp_path / "run")
-    failed = [c["limit"] for c in result.summary["comparisons"] if c["verdict"] == "differs"]
+    failed = [
+        c["limit"]
+        for c in result.summary["comparisons"]
+        if "limit" in c and c["verdict"] == "differs"
+    ]
     assert [(limit["quantity"], limit["ic"]) for limit in failed] == [("hfe", 0.01)]
     assert "Outside 1 of 5 datasheet limits" in result.report.read_text("utf-8")
 
@@ -215,7 +224,9 @@ def test_a_part_too_weak_to_reach_a_limits_current_fails_it(tmp_path):
     result = rig.characterize(
         "2N3904", dut=tmp_path / "dut.lib", only=["gummel"], out=tmp_path / "r"
     )
-    failed = [c for c in result.summary["comparisons"] if c["verdict"] == "differs"]
+    failed = [
+        c for c in result.summary["comparisons"] if "limit" in c and c["verdict"] == "differs"
+    ]
     assert [(c["limit"]["ic"], c["at_most"]) for c in failed] == [(0.05, True), (0.1, True)]
 
 

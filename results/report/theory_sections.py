@@ -27,6 +27,7 @@ _TEXTS = {
 }
 _SYMBOLS = {
     "is": "IS",
+    "bias_ic": "IC",
     "beta": "β",
     "beta_i": "βi",
     "beta_0": "β0",
@@ -98,7 +99,7 @@ def _verdicts(predictions: Sequence[Prediction]) -> Table:
                 error,
                 wording.percent(claim.tolerance),
                 verdict,
-                made_from or ("IC and the temperature" if each.outcome else ""),
+                made_from,
             )
         )
     return rows

@@ -34,7 +34,7 @@ def level_inverse_gain(inputs: Inputs) -> Assumption | None:
     return Assumption(
         "βi does not change with current",
         ratio < 1 + 2 * _SMALL,
-        f"it changes by {100 * (ratio - 1):.0f} %",
+        f"its highest is {show(ratio)} times its lowest",
     )
 
 
@@ -76,6 +76,24 @@ def no_depletion_charge(
         "the collector's capacitance takes no charge from the base drive",
         charge < _SMALL * stored,
         f"it takes about {show(charge, 'C', 2)}, against the base's {show(stored, 'C', 2)}",
+    )
+
+
+def sharp_edges(blur: float, time: float) -> Assumption:
+    return Assumption(
+        "the drive is a step, and the scope follows at once",
+        blur < 5 * _SMALL * time,
+        f"together they take {show(blur, 's', 2)}, against the {show(time, 's', 2)} predicted",
+    )
+
+
+def no_leakage(inputs: Inputs, drive: float) -> Assumption | None:
+    if (saturation_current := inputs.peek("is")) is None:
+        return None
+    return Assumption(
+        "the drive is far above the leakage",
+        saturation_current < _SMALL * drive,
+        f"IS is {show(saturation_current, 'A', 2)}, and the least drive {show(drive, 'A', 2)}",
     )
 
 

@@ -5,8 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from models.basics import Array
-from models.fit.dc_points import DcPoints
 from models.theory import crowding
 from models.theory.avalanche import Avalanche
 from models.theory.ranges import require
@@ -17,11 +15,9 @@ from results import figures
 from results.datasets import DcSweep
 from results.theory import assumptions
 from results.theory.claims import Assumption, Claim, Evidence, Inputs, Outcome, single
-from results.theory.dc_readings import avalanche, gain_curve
+from results.theory.dc_readings import avalanche, gain_curve, saturated_points
 
 _LEAST_OVERDRIVE = 2.0  # nearer to the edge of saturation, VCE hangs on the last percent of β
-_LEAST_VCE = 0.01
-_MOST_POINTS = 2000
 
 
 def _gain(inverse: bool, evidence: Evidence, inputs: Inputs) -> Outcome | None:
@@ -43,34 +39,9 @@ def _gain(inverse: bool, evidence: Evidence, inputs: Inputs) -> Outcome | None:
     return Outcome((curve.source,), ib, measured, predicted, [falls], above_peak)
 
 
-def _saturated_points(evidence: Evidence) -> tuple[tuple[str, ...], DcPoints, Array] | None:
-    """Sweeps against the forced β from the test current up, or else the output curves' knees."""
-    test = evidence.record.part.ic or 0.0
-    curves = [
-        (name, points.take(np.isfinite(points.ib + points.vce) & (points.ic > 0)))
-        for name, points in evidence.curves("forced_beta")
-    ]
-    curves = [(name, points) for name, points in curves if points.ic.size]
-    curves = [each for each in curves if each[1].ic[0] > 0.9 * test] or curves[-1:]
-    labels = [f"IC {show(points.ic[0], 'A')}" for _, points in curves]
-    if not curves:
-        for name, points in evidence.curves("output_forward"):
-            driven = (points.ib > 100 * points.noise[:, 0]) & (points.collector > 0)
-            knee = points.take(driven & (points.vce > _LEAST_VCE) & (points.vce < 0.5))
-            if knee.ib.size:
-                curves.append((name, knee))
-                labels.append(f"IB {show(float(np.median(knee.ib)), 'A', 2)}")
-    if not curves:
-        return None
-    points = DcPoints.joined([points for _, points in curves])
-    kept = np.arange(points.ib.size) % (1 + points.ib.size // _MOST_POINTS) == 0
-    each_label = np.repeat(labels, [points.ib.size for _, points in curves])
-    return tuple(dict(curves)), points.take(kept), each_label[kept]
-
-
 def _saturation(quantity: str, evidence: Evidence, inputs: Inputs) -> Outcome | None:
     """`quantity` is the transport model's `vce` or `vbe`, or Mead's `crowded` VCE."""
-    if not (found := _saturated_points(evidence)):
+    if not (found := saturated_points(evidence)):
         return None
     against, points, labels = found
     if quantity == "vbe" and np.isnan(points.vbe).all():
@@ -118,10 +89,9 @@ def _offset(evidence: Evidence, inputs: Inputs) -> Outcome | None:
 
 
 def _transconductance(evidence: Evidence, inputs: Inputs) -> Outcome | None:
-    """From the current and the temperature alone, so it has no reading among its inputs."""
-    if not (gm := inputs.peek("gm")) or not (ic := inputs.peek("bias_ic")):
+    if not (gm := inputs.peek("gm")):
         return None
-    against = tuple(dict(evidence.curves("spot_slopes")))
+    against, ic = tuple(dict(evidence.curves("spot_slopes"))), inputs["bias_ic"]
     predicted = transconductance(ic, evidence.thermal_voltage)
     return single(against, ic, gm, predicted, assumptions.ideal_junction(evidence, inputs))
 
@@ -171,7 +141,7 @@ def _bvceo(evidence: Evidence, inputs: Inputs) -> Outcome | None:
     figure = figures.breakdown_figures(sweeps, evidence.record.polarity).get("bvceo")
     against = tuple(dict(evidence.curves("breakdown")))
     outcome = single(against, law.bvcbo, figure.value if figure else np.nan, predicted)
-    why = "The SMU does not reach it." if against else "To measure it: --beyond-ratings."
+    why = "The search ended short of it." if against else "To measure it: --beyond-ratings."
     return replace(outcome, unmeasured=why)
 
 

@@ -10,11 +10,15 @@ from models.fit.dc_points import DcPoints
 from models.theory.avalanche import AvalancheFit, fit_avalanche
 from models.theory.crowding import fit_crowding
 from models.theory.ranges import OutOfRange
+from models.theory.saturation import inverse_gain_implied
+from models.units import show
 from results.figures import with_gain
 from results.theory.claims import Evidence, Reading, Readings
 
 _MOST_FITTED_POINTS = 200
+_MOST_POINTS = 2000
 _FORCED_BETA = 10.0
+_LEAST_VCE = 0.01
 
 
 class Gains(NamedTuple):
@@ -51,16 +55,23 @@ def dc_readings(evidence: Evidence) -> Readings:
     forward = _spot_gains(evidence, inverse=False) or gain_curve(evidence, inverse=False)
     inverse = _spot_gains(evidence, inverse=True) or gain_curve(evidence, inverse=True)
     found = _slopes(evidence) | _multiplication(evidence)
+    for name, points in evidence.curves("spot_bias"):
+        if points.ic[-1] > 0:
+            found["bias_ic"] = Reading(float(points.ic[-1]), "A", (name,))
     if not forward:
         return found
     test = evidence.record.part.ic or float(forward.collected[np.argmax(forward.beta)])
     found |= {"beta": forward.nearest(forward.collected, test)} | _crowding(forward, "")
-    found |= _ideal_line(forward, test, evidence.thermal_voltage)
+    # Leakage hides a small spot's gain, but not its place on the ideal line.
+    spots = [_gains(name, p.take(p.ib > 0)) for name, p in evidence.curves("spot_gain")]
+    found |= _ideal_line([*spots, forward][0], test, evidence.thermal_voltage)
     if inverse:
         drive = test / min(_FORCED_BETA, found["beta"].value)
         found |= {"beta_i": inverse.nearest(inverse.ib, drive)} | _crowding(inverse, "_i")
         strong = inverse.beta[inverse.ib >= min(drive / 3, inverse.ib[-1])]
         found["beta_i_range"] = Reading(float(strong.max() / strong.min()), "", (inverse.source,))
+    else:
+        found |= _inverse_gain_from_saturation(evidence, found["beta"])
     for name, point in evidence.curves("spot_saturated"):
         if inverse and np.isfinite([point.vbe, point.vce, point.ib, point.ic]).all():
             found["beta_switched"] = forward.nearest(forward.collected, abs(point.ic[0]))
@@ -73,6 +84,31 @@ def dc_readings(evidence: Evidence) -> Readings:
         if np.isfinite(ohms):
             found["rc"] = Reading(max(float(ohms), 0.0), "Ω", (name, forward.source))
     return found
+
+
+def saturated_points(evidence: Evidence) -> tuple[tuple[str, ...], DcPoints, Array] | None:
+    """Sweeps against the forced β from the test current up, or else the output curves' knees."""
+    test = evidence.record.part.ic or 0.0
+    curves = [
+        (name, points.take(np.isfinite(points.ib + points.vce) & (points.ic > 0)))
+        for name, points in evidence.curves("forced_beta")
+    ]
+    curves = [(name, points) for name, points in curves if points.ic.size]
+    curves = [each for each in curves if each[1].ic[0] > 0.9 * test] or curves[-1:]
+    labels = [f"IC {show(points.ic[0], 'A')}" for _, points in curves]
+    if not curves:
+        for name, points in evidence.curves("output_forward"):
+            driven = (points.ib > 100 * points.noise[:, 0]) & (points.collector > 0)
+            knee = points.take(driven & (points.vce > _LEAST_VCE) & (points.vce < 0.5))
+            if knee.ib.size:
+                curves.append((name, knee))
+                labels.append(f"IB {show(float(np.median(knee.ib)), 'A', 2)}")
+    if not curves:
+        return None
+    points = DcPoints.joined([points for _, points in curves])
+    kept = np.arange(points.ib.size) % (1 + points.ib.size // _MOST_POINTS) == 0
+    each_label = np.repeat(labels, [points.ib.size for _, points in curves])
+    return tuple(dict(curves)), points.take(kept), each_label[kept]
 
 
 def avalanche(evidence: Evidence) -> tuple[str, DcPoints, AvalancheFit] | None:
@@ -125,9 +161,22 @@ def _crowding(gains: Gains, mark: str) -> Readings:
     return {}
 
 
+def _inverse_gain_from_saturation(evidence: Evidence, beta: Reading) -> Readings:
+    """For files with no reverse sweep. VCE(sat) is then fitted, and no longer predicted."""
+    if not (found := saturated_points(evidence)):
+        return {}
+    names, points, _ = found
+    points = points.take(points.collector < beta.value * points.ib / 2)
+    vt = evidence.thermal_voltage
+    implied = inverse_gain_implied(beta.value, points.ib, points.collector, points.vce, vt)
+    if not np.any(implied > 0):
+        return {}
+    return {"beta_i": Reading(float(np.median(implied[implied > 0])), "", (*names, *beta.sources))}
+
+
 def _ideal_line(gains: Gains, test: float, vt: float) -> Readings:
     """IS from the lowest points, and how far VBE lies above its line at the test current."""
-    known = (gains.junction > vt) & (gains.junction < 100 * vt)
+    known = (gains.junction > vt) & (gains.junction < 100 * vt) & (gains.collected > 0)
     if not known.any():
         return {}
     current, junction = gains.collected[known], gains.junction[known]
@@ -157,7 +206,6 @@ def _slopes(evidence: Evidence) -> Readings:
     if not (gm > 0 and loss > 0):
         return {}
     values = {
-        "bias_ic": (ic, "A"),
         "gm": (gm, "S"),
         "beta_ac": (1 / loss, ""),
         "g11b": (gm * (1 + loss) + output + feedback, "S"),

@@ -8,18 +8,20 @@ import numpy as np
 from models.figures import admittance_noise, alpha_cutoff, current_gain
 from models.theory.lumps import Lumps
 from models.theory.middlebrook import Middlebrook, alpha_cutoff_from
-from models.theory.ranges import positive
+from models.theory.ranges import positive, require
 from models.theory.terminals import COMMON_BASE, reconnected, reconnected_noise
 from models.theory.transport import gain_at
 from models.transient import Inverter
 from models.units import show
 from results.comparisons import Model
+from results.datasets import TwoPort
 from results.overlays import as_record
 from results.theory import assumptions
 from results.theory.claims import Claim, Evidence, Inputs, Outcome, single
 
 # The worst point counts. Where there is a tolerance, its noise must be a tenth of that.
 _CLEAR_OF_NOISE = {"b": 70.0, "e": 30.0}
+_SAME_BIAS = 0.25
 _ELEMENTS = {"11": (0, 0), "12": (0, 1), "21": (1, 0), "22": (1, 1)}
 
 
@@ -65,18 +67,31 @@ def _switching(name: str, evidence: Evidence, inputs: Inputs) -> Outcome | None:
     supply = abs(waveforms[0].circuit.supply)
     swing = 0.1 * supply if storage else 0.8 * supply
     load = waveforms[0].circuit.collector_capacitance / lumps.beta
+    blur = math.hypot(waveforms[0].circuit.edge, 0.35 / waveforms[0].bandwidth)
     made = [
         assumptions.no_depletion_charge(inputs, swing, load, np.min(drive * predicted)),
         assumptions.level_gain(inputs, ic),
+        assumptions.no_leakage(inputs, min(ons.min(), offs.min())),
+        assumptions.sharp_edges(blur, predicted.min()),
     ]
     against = tuple(waveform.name for waveform in waveforms)
     return Outcome(against, drive, measured, predicted, made, labels=labels, traces=traces)
 
 
+def _predicted_sweep(evidence: Evidence, inputs: Inputs) -> TwoPort | None:
+    sweep, spot = evidence.two_port("hot"), inputs.peek("bias_ic")
+    if sweep and spot:
+        require(
+            abs(abs(sweep.bias["ic"]) / spot - 1) < _SAME_BIAS,
+            f"No sweep was taken at the {show(spot, 'A')} of the spot readings.",
+        )
+    return sweep
+
+
 def _admittance(
     model: Model, element: str, common: str, evidence: Evidence, inputs: Inputs
 ) -> Outcome | None:
-    if not (sweep := evidence.two_port("hot")):
+    if not (sweep := _predicted_sweep(evidence, inputs)):
         return None
     circuit, frequency = circuit_of(inputs), sweep.frequency
     solve = circuit.common_base if model == "middlebrook" else circuit.common_base_by_diffusion
@@ -93,7 +108,7 @@ def _admittance(
 
 
 def _alpha_cutoff(evidence: Evidence, inputs: Inputs) -> Outcome | None:
-    sweep = evidence.two_port("hot")
+    sweep = _predicted_sweep(evidence, inputs)
     if not sweep or not (measured := alpha_cutoff(sweep.frequency, sweep.y)):
         return None
     circuit = circuit_of(inputs)
@@ -103,7 +118,7 @@ def _alpha_cutoff(evidence: Evidence, inputs: Inputs) -> Outcome | None:
 
 
 def _gain_against_frequency(evidence: Evidence, inputs: Inputs) -> Outcome | None:
-    if not (sweep := evidence.two_port("hot")):
+    if not (sweep := _predicted_sweep(evidence, inputs)):
         return None
     predicted = gain_at(sweep.frequency, inputs["beta_ac"], inputs["f_t"])
     below = sweep.frequency <= inputs["f_t"]

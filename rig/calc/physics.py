@@ -99,7 +99,8 @@ def physics(
         if base_width or is_ or tau_f or f_alpha:
             sheet.notes.append(
                 f"Assumed: a uniform {polarity} base of {made_of.name} with no field, at low "
-                f"injection, with D = {show(in_base / _CM2)} cm²/s and ni = {density / _PER_CM3:.3g} /cm³."
+                f"injection, with D = {show(in_base / _CM2)} cm²/s "
+                f"and ni = {density / _PER_CM3:.3g} /cm³."
             )
 
 

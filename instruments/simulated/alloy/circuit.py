@@ -125,17 +125,12 @@ class Circuit:
         return None
 
     def advanced(self, state: Array, step: Array) -> Array:
-        """The step, taken on a logarithmic scale wherever it climbs a junction's exponential."""
-        ring, vt = int(np.argmax(state[:-2])), self.thermal_voltage
-        here, move = (np.array([each[ring], each[ring] - each[-2]]) for each in (state, step))
-        wanted = here + np.maximum(move, -1.0 - np.abs(here))
-        knee = np.maximum(here, 2 * vt)
-        there = np.minimum(wanted, knee) + vt * np.log1p(np.maximum(wanted - knee, 0.0) / vt)
-        moved, sideways = state + step, step[:-2] - step[ring]
-        sideways *= vt / max(sideways.max(), vt)
-        moved[:-2] = state[:-2] - here[0] + there[0] + sideways
-        moved[-2] = there[0] - there[1]
-        return np.asarray(moved)
+        """As much of the step as lets no junction climb its exponential faster than a logarithm."""
+        here, move, vt = self.faces @ state, self.faces @ step, self.thermal_voltage
+        free = np.maximum(2 * vt - here, 0.0)
+        climb = free + vt * np.log1p(np.maximum(move - free, 0.0) / vt)
+        allowed = np.where(move > free, climb, 1.0 + 3 * np.abs(here))
+        return np.asarray(state + step / max(float(np.max(np.abs(move) / (allowed + 1e-9))), 1.0))
 
     def admittances(self, state: Array, frequency: Array) -> Array:
         junctions = self.faces @ state

@@ -40,11 +40,11 @@ class AlloyTransistor(RatedPart):
         self._circuit.warm_to(self._junction)
 
     def _operating_point(self, weights: Array, targets: Array) -> Array:
-        """From the last state if that is near, or else from above, with both junctions on."""
+        """From the last state, or else from above, with both junctions on."""
         circuit = self._circuit
         saturated = np.append(np.full(circuit.size - 2, 7 * circuit.thermal_voltage), [0.0, 0.0])
         with np.errstate(all="ignore"):
-            for start, iterations in ((self._last, 8), (saturated, 50)):
+            for start, iterations in ((self._last, 30), (saturated, 60)):
                 if found := circuit.settle(circuit.steady, weights, targets, start, iterations):
                     self._last = found[0]
                     return found[1]
