@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from models.errors import InputError
 from rig.calc import topics
+from tests.conftest import ROOT
 from tests.digits import printed_as
 
 SWITCHING = "switching --beta 50 --beta-i 5 --f-alpha 5M --f-alpha-i 1M --ic 10m --ib1 1m --ib2 1m"
@@ -106,6 +107,14 @@ def test_the_other_topics():
         50 / 3, 1e-4
     )
     assert calc("recovery --forward 1 --reverse 1 --lifetime 1")["storage_time"] == np.log(2)
+
+
+def test_the_manuals_examples_run():
+    lines = (ROOT / "docs/calc.md").read_text("utf-8").splitlines()
+    examples = [
+        line.removeprefix("bjtrig calc") for line in lines if line.startswith("bjtrig calc")
+    ]
+    assert [run(each).exit_code for each in examples] == [0] * 11
 
 
 def test_the_subcircuit_overwrites_nothing(tmp_path):
