@@ -29,6 +29,8 @@ class Settings:
     drive_dbm: float = -45.0
     """3.6 mV peak on the base at most, which is small against the thermal voltage."""
     cold_dbm: float = -25.0
+    socket_dbm: float = -10.0
+    """For the open and the short, whose noise enters every sweep."""
     bandwidth: float = 100.0
     fine_bandwidth: float = 2.0
     """For the first bias, where the small y12 and y22 are held against a prediction."""
@@ -45,7 +47,7 @@ class Settings:
 
 def plan(context: Context, settings: Settings) -> list[Request]:
     grid = _grid(context, settings)
-    dummy = _sweep(context, settings, grid, settings.cold_dbm)
+    dummy = _sweep(context, settings, grid, settings.socket_dbm)
     requests: list[Request] = [Setup("rf", "open"), dummy, Setup("rf", "short"), dummy, Setup("rf")]
     search = _sweep(context, settings, grid[::_SEARCH_STRIDE], settings.drive_dbm)
     requests += [_inverse_bias(context, settings), search]
@@ -62,7 +64,7 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
     grid, dummies = _grid(context, settings), []
     for socket in ("open", "short"):
         bench.move(Setup("rf", socket))
-        measured = bench.scatter(_sweep(context, settings, grid, settings.cold_dbm))
+        measured = bench.scatter(_sweep(context, settings, grid, settings.socket_dbm))
         if not measured.calibrated:
             yield Finding(
                 "uncalibrated",
