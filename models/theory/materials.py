@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from models.basics import VOLTS_PER_KELVIN, Polarity
 
 CHARGE = 1.602176634e-19
-_VACUUM = 8.8541878e-12
 _LEAST_GERMANIUM_CURRENT = 1e-8
 
 
@@ -16,7 +15,6 @@ class Material:
     intrinsic_density_at_300: float
     gap: float
     """In volts, extrapolated to 0 K, which is what sets the intrinsic density's growth."""
-    permittivity: float
     electron_diffusivity: float
     hole_diffusivity: float
 
@@ -31,8 +29,8 @@ class Material:
 
 
 # Silicon's diffusivities are those of a doped base, and germanium's of a nearly pure one.
-SILICON = Material("silicon", 1e16, 1.205, 11.7 * _VACUUM, 12.5e-4, 5e-4)
-GERMANIUM = Material("germanium", 2.4e19, 0.785, 16.0 * _VACUUM, 100e-4, 47e-4)
+SILICON = Material("silicon", 1e16, 1.205, 12.5e-4, 5e-4)
+GERMANIUM = Material("germanium", 2.4e19, 0.785, 100e-4, 47e-4)
 
 
 def material_of(saturation_current: float, kelvin: float) -> Material:

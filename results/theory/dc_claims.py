@@ -15,7 +15,7 @@ from results import figures
 from results.datasets import DcSweep
 from results.theory import assumptions
 from results.theory.claims import Assumption, Claim, Evidence, Inputs, Outcome, single
-from results.theory.dc_readings import avalanche, gain_curve, saturated_points
+from results.theory.dc_curves import avalanche, gain_curve, saturated_points
 
 _LEAST_OVERDRIVE = 2.0  # nearer to the edge of saturation, VCE hangs on the last percent of β
 

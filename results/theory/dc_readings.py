@@ -1,59 +1,29 @@
 """The DC quantities that predictions rest on: from spot readings, or else the Gummel sweeps."""
 
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
-from models.basics import Array
-from models.fit.dc_points import DcPoints
-from models.theory.avalanche import AvalancheFit, fit_avalanche
 from models.theory.crowding import fit_crowding
 from models.theory.ranges import OutOfRange
 from models.theory.saturation import inverse_gain_implied
-from models.units import show
-from results.figures import with_gain
 from results.theory.claims import Evidence, Reading, Readings
+from results.theory.dc_curves import (
+    Gains,
+    avalanche,
+    gain_curve,
+    gains_of,
+    saturated_points,
+    spot_gains,
+)
 
 _MOST_FITTED_POINTS = 200
-_MOST_POINTS = 2000
 _FORCED_BETA = 10.0
-_LEAST_VCE = 0.01
-
-
-class Gains(NamedTuple):
-    """Points of one curve, with IB rising. In inverse, `collected` is the emitter's current."""
-
-    source: str
-    ib: Array
-    collected: Array
-    junction: Array
-    open_base: float = 0.0
-    """What is collected with no base current."""
-
-    @property
-    def beta(self) -> Array:
-        return np.asarray((self.collected - self.open_base) / self.ib)
-
-    def nearest(self, currents: Array, wanted: float) -> Reading:
-        point = np.argmin(np.abs(np.log(currents / wanted)))
-        return Reading(float(self.beta[point]), "", (self.source,))
-
-
-def gain_curve(evidence: Evidence, inverse: bool) -> Gains | None:
-    """The Gummel curve that reaches the highest current, and of those the one at the least VCE."""
-    found = []
-    for name, points in evidence.curves("gummel_reverse" if inverse else "gummel_forward"):
-        points = with_gain(_turned(points) if inverse else points)
-        if points.ib.size >= 3:
-            reach = round(float(np.log10(points.collector.max())))
-            found.append((-reach, float(np.median(points.vce)), _gains(name, points)))
-    return min(found, key=lambda each: each[:2])[2] if found else None
 
 
 def dc_readings(evidence: Evidence) -> Readings:
-    forward = _spot_gains(evidence, inverse=False) or gain_curve(evidence, inverse=False)
-    inverse = _spot_gains(evidence, inverse=True) or gain_curve(evidence, inverse=True)
+    forward = spot_gains(evidence, inverse=False) or gain_curve(evidence, inverse=False)
+    inverse = spot_gains(evidence, inverse=True) or gain_curve(evidence, inverse=True)
     found = _slopes(evidence) | _multiplication(evidence)
     for name, points in evidence.curves("spot_bias"):
         if points.ic[-1] > 0:
@@ -63,7 +33,7 @@ def dc_readings(evidence: Evidence) -> Readings:
     test = evidence.record.part.ic or float(forward.collected[np.argmax(forward.beta)])
     found |= {"beta": forward.nearest(forward.collected, test)} | _crowding(forward, "")
     # Leakage hides a small spot's gain, but not its place on the ideal line.
-    spots = [_gains(name, p.take(p.ib > 0)) for name, p in evidence.curves("spot_gain")]
+    spots = [gains_of(name, p.take(p.ib > 0)) for name, p in evidence.curves("spot_gain")]
     found |= _ideal_line([*spots, forward][0], test, evidence.thermal_voltage)
     if inverse:
         drive = test / min(_FORCED_BETA, found["beta"].value)
@@ -84,63 +54,6 @@ def dc_readings(evidence: Evidence) -> Readings:
         if np.isfinite(ohms):
             found["rc"] = Reading(max(float(ohms), 0.0), "Ω", (name, forward.source))
     return found
-
-
-def saturated_points(evidence: Evidence) -> tuple[tuple[str, ...], DcPoints, Array] | None:
-    """Sweeps against the forced β from the test current up, or else the output curves' knees."""
-    test = evidence.record.part.ic or 0.0
-    curves = [
-        (name, points.take(np.isfinite(points.ib + points.vce) & (points.ic > 0)))
-        for name, points in evidence.curves("forced_beta")
-    ]
-    curves = [(name, points) for name, points in curves if points.ic.size]
-    curves = [each for each in curves if each[1].ic[0] > 0.9 * test] or curves[-1:]
-    labels = [f"IC {show(points.ic[0], 'A')}" for _, points in curves]
-    if not curves:
-        for name, points in evidence.curves("output_forward"):
-            driven = (points.ib > 100 * points.noise[:, 0]) & (points.collector > 0)
-            knee = points.take(driven & (points.vce > _LEAST_VCE) & (points.vce < 0.5))
-            if knee.ib.size:
-                curves.append((name, knee))
-                labels.append(f"IB {show(float(np.median(knee.ib)), 'A', 2)}")
-    if not curves:
-        return None
-    points = DcPoints.joined([points for _, points in curves])
-    kept = np.arange(points.ib.size) % (1 + points.ib.size // _MOST_POINTS) == 0
-    each_label = np.repeat(labels, [points.ib.size for _, points in curves])
-    return tuple(dict(curves)), points.take(kept), each_label[kept]
-
-
-def avalanche(evidence: Evidence) -> tuple[str, DcPoints, AvalancheFit] | None:
-    """Raises OutOfRange if the sweep shows no multiplication."""
-    for name, points in evidence.curves("multiplication"):
-        points = points.take(np.isfinite(points.vbc + points.ib + points.ic))
-        return name, points, fit_avalanche(-points.vbc, points.ib, points.ic)
-    return None
-
-
-def _turned(points: DcPoints) -> DcPoints:
-    """The same readings, with collector and emitter exchanged."""
-    swapped = points.vbc, -points.vce, points.ib, points.emitter, points.collector
-    return DcPoints(*swapped, points.by_current, points.noise, points.sweep)
-
-
-def _gains(name: str, points: DcPoints, open_base: float = 0.0) -> Gains:
-    order = np.argsort(points.ib)
-    return Gains(name, points.ib[order], points.collector[order], points.vbe[order], open_base)
-
-
-def _spot_gains(evidence: Evidence, inverse: bool) -> Gains | None:
-    for name, points in evidence.curves("spot_inverse" if inverse else "spot_gain"):
-        # The first point has the base open, so its IB is lost in the noise.
-        open_base = abs(float(np.nan_to_num(points.ic[0])))
-        points = _turned(points) if inverse else points
-        clear = (
-            (np.arange(points.ib.size) > 0) & (points.ib > 0) & (points.collector > 2 * open_base)
-        )
-        if clear.any():
-            return _gains(name, points.take(clear), open_base)
-    return None
 
 
 def _crowding(gains: Gains, mark: str) -> Readings:
