@@ -28,6 +28,9 @@ def parse_number(text: str, unit: str = "") -> float:
         raise InputError(f"{text!r} has a comma: write {expected} with a decimal point")
     # quantiphy would read the K of K/W as kilo.
     bare = re.sub(r"°?[CK]/W\s*$", "", text) if unit == "K/W" else text
+    # As on resistors and in SPICE.
+    bare = re.sub(r"^\s*(\d+)([kKMR])(\d+)\b", r"\1.\3\2", bare).removesuffix("R" * (unit == "Ω"))
+    bare = re.sub(r"(?i)(?<=[\d. ])meg", "M", bare)
     try:
         quantity = _Number(bare.strip())
     except (QuantiPhyError, ValueError):

@@ -18,7 +18,7 @@ from results.datasets import Finding
 @dataclass(frozen=True)
 class Settings:
     step: float = 0.03
-    """By which VCE grows from one pulse to the next."""
+    """By which VCE grows from one pulse to the next, as a share of itself or of the rating."""
     reach: float = 3.0
     """In multiples of VCEO."""
 
@@ -60,9 +60,9 @@ def _highest(context: Context, settings: Settings) -> float:
 
 def _steps(context: Context, settings: Settings, vbe: float, ic: float) -> Iterator[Block]:
     # From well within the rating, so that a weak part too is met gently.
-    vce, highest = context.most_vce / 2, _highest(context, settings)
+    vce, highest = context.most_vce / 8, _highest(context, settings)
     while vce < highest:
-        vce = min(vce * (1 + settings.step), highest)
+        vce = min(vce + settings.step * max(vce, context.most_vce), highest)
         sweep = at_base_voltages(context, vbe, vce, ic)
         collector = replace(
             sweep.collector, limit=min(sweep.collector.limit, MOST_BREAKDOWN_CURRENT)

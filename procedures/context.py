@@ -3,7 +3,7 @@
 Everything here is a magnitude. Nothing here comes from a model of the part.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self, TypeAlias
 
@@ -41,7 +41,8 @@ class Conditions:
     forced_betas: tuple[float, ...] = ()
     transition_points: tuple[tuple[float, float], ...] = ()
     """(IC, VCE) at which the datasheet gives fT."""
-    leakage_voltages: Mapping[str, float] = field(default_factory=dict)
+    leakage_points: tuple[tuple[str, float], ...] = ()
+    """Each leakage current that the datasheet limits, with its voltage."""
 
 
 @dataclass(frozen=True)

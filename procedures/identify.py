@@ -21,6 +21,8 @@ class Settings:
     """The test current, as a share of the IC rating."""
     most_voltage: float = 1.5
     least_gain: float = 0.01
+    boost: int = 1
+    """Of the test current, once a part has shown that it needs more."""
 
 
 def plan(context: Context, settings: Settings) -> list[Request]:
@@ -36,8 +38,13 @@ def plan(context: Context, settings: Settings) -> list[Request]:
 
 def measure(context: Context, settings: Settings, bench: Bench) -> Results:
     bench.move(DC_FIXTURE)
-    along = yield from _take(bench, 0, _junctions(context, settings, 1))
-    against = yield from _take(bench, 0, _junctions(context, settings, -1))
+    # Germanium can leak more than the test current, and then seems to conduct both ways.
+    for boost in (1, 10):
+        settings = replace(settings, boost=boost)
+        along = yield from _take(bench, 0, _junctions(context, settings, 1))
+        against = yield from _take(bench, 0, _junctions(context, settings, -1))
+        if max(abs(along.vbe[0]), abs(against.vbe[0])) >= 0.95 * _volts(context, settings):
+            break
     _judge_junctions(context, settings, along, against)
     blocking = yield from _take(bench, 1, _blocking(context, settings))
     if blocking.compliance[0]:
@@ -51,7 +58,14 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
     reverse = yield from _gain_point(context, settings, bench, -1)
     gain = float(forward.ic[0] / forward.ib[0])
     reverse_gain = float(-reverse.ic[0] / reverse.ib[0] - 1)
-    if forward.compliance[0] or not max(gain, reverse_gain) >= settings.least_gain:
+    if forward.compliance[0]:
+        raise UnfitPart(
+            "no_transistor_action",
+            f"The collector takes over {show(abs(forward.ic[0]), 'A')} with only "
+            f"{show(abs(forward.ib[0]), 'A')} in the base. The part leaks too much for its current "
+            "rating: cool it, or check the ratings in the part file.",
+        )
+    if not max(gain, reverse_gain) >= settings.least_gain:
         raise UnfitPart(
             "no_transistor_action",
             "The base conducts, but it does not control the collector current. The collector or "
@@ -90,7 +104,8 @@ def _judge_junctions(
         raise UnfitPart(
             "no_transistor_action",
             f"The part is shorted: its base conducts both ways, at {show(along.vbe[0], 'V')} and "
-            f"{show(against.vbe[0], 'V')}. Try another part, and check the socket.",
+            f"{show(against.vbe[0], 'V')}. Try another part, and check the socket. Hot "
+            "germanium can look the same.",
         )
     if conducts[1]:
         other = "a pnp" if context.polarity == "npn" else "an npn"
@@ -124,7 +139,7 @@ def _through(context: Context, ib: np.ndarray, ic: np.ndarray, vb: np.ndarray) -
 
 def _test_current(context: Context, settings: Settings) -> float:
     wanted = float(np.clip(settings.share_of_rating * context.ratings.ic, 20e-6, 1e-3))
-    return min(wanted, context.top_base_current / 10)
+    return settings.boost * min(wanted, context.top_base_current / 10)
 
 
 def _volts(context: Context, settings: Settings) -> float:
@@ -141,7 +156,10 @@ def _junctions(context: Context, settings: Settings, direction: int) -> Sweep:
 
 
 def _blocking(context: Context, settings: Settings) -> Sweep:
-    limit = context.current_limit(10 * _test_current(context, settings), 1.0)
+    limit = min(
+        30 * _test_current(context, settings), context.top_base_current, context.safe_power / 4
+    )
+    limit = context.current_limit(limit, 1.0)
     return Sweep(
         drive(context, "voltage", 0.0, limit),
         drive(context, "voltage", context.reverse_vce, limit),

@@ -1,5 +1,6 @@
 """ICES, ICEO and IEBO, and ICBO where the bench can open the emitter."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from instruments.roles import Bench, Request, Setup, Sweep
@@ -18,28 +19,33 @@ class Settings:
 
 
 def plan(context: Context, settings: Settings) -> list[Request]:
-    *closed, opened = _blocks(context, settings)
-    return requests_of(closed) + [_OPEN_EMITTER, opened.sweep] * context.abilities.dc.open_emitter
+    requests = requests_of(_blocks(context, settings, "ices", "iceo", "iebo"))
+    if context.abilities.dc.open_emitter:
+        requests += [_OPEN_EMITTER, *(each.sweep for each in _blocks(context, settings, "icbo"))]
+    return requests
 
 
 def measure(context: Context, settings: Settings, bench: Bench) -> Results:
-    *closed, opened = _blocks(context, settings)
-    yield from measure_blocks(closed, bench)
+    yield from measure_blocks(_blocks(context, settings, "ices", "iceo", "iebo"), bench)
     if context.abilities.dc.open_emitter:
         bench.move(_OPEN_EMITTER)
-        yield from take(bench, opened)
+        for block in _blocks(context, settings, "icbo"):
+            yield from take(bench, block)
 
 
-def _blocks(context: Context, settings: Settings) -> list[Block]:
-    return [Block("leakage", k, _sweep(context, settings, name)) for k, name in enumerate(LEAKAGES)]
+def _blocks(context: Context, settings: Settings, *names: str) -> Iterator[Block]:
+    """At each voltage of the datasheet, or as near to it as the ratings allow."""
+    for name in names:
+        usual, most = context.conditions.vce, context.most_vce
+        if name == "iebo":
+            usual, most = settings.usual_veb, context.most_veb
+        wanted = [volts for each, volts in context.conditions.leakage_points if each == name]
+        for number, volts in enumerate(sorted({min(each, most) for each in wanted or [usual]})):
+            curve = LEAKAGES.index(name) + number * len(LEAKAGES)
+            yield Block("leakage", curve, _sweep(context, settings, name, volts))
 
 
-def _sweep(context: Context, settings: Settings, name: str) -> Sweep:
-    """At the datasheet's voltage, or as near to it as the ratings allow."""
-    usual, most = context.conditions.vce, context.most_vce
-    if name == "iebo":
-        usual, most = settings.usual_veb, context.most_veb
-    volts = min(context.conditions.leakage_voltages.get(name, usual), most)
+def _sweep(context: Context, settings: Settings, name: str, volts: float) -> Sweep:
     open_base = with_open_base(context, volts, settings.readings)
     if name == "iceo":
         return open_base

@@ -98,6 +98,12 @@ def analyse(record: RunRecord, datasets: Sequence[Dataset]) -> Analysis:
     for each in shown:
         analysis.findings += screening.dc_findings(each, record.polarity)
     analysis.findings += _reach_findings(found)
+    if "bvceo" in found and found["bvceo"].value < (rated := record.part.ratings.get("vceo", 0.0)):
+        message = (
+            f"The part breaks down at {show(found['bvceo'].value, 'V')}, under its rated VCEO of "
+            f"{show(rated, 'V')}. It is damaged, or not of this type."
+        )
+        analysis.findings.append(Finding("low_breakdown", message))
     if "storage_time" in found and "fall_time" not in found:
         message = "The fall is too short for the samples of a record as long as the storage time."
         analysis.findings.append(Finding("unresolved", message))

@@ -10,7 +10,7 @@ from models.basics import Polarity
 from models.figures import transition_frequency
 from models.fit.rf_fit import capacitances
 from results.datasets import LEAKAGES, DcSweep, TwoPort
-from results.figures import TIME_NAMES, Figure, at_current, dc_curves, leakage_figures, with_gain
+from results.figures import TIME_NAMES, Figure, at_current, dc_curves, leakage_readings, with_gain
 from results.overlays import DcOverlay, RfOverlay, SwitchingOverlay
 from results.run_record import Limit
 
@@ -99,7 +99,8 @@ def check_limit(
 ) -> LimitCheck:
     """Measured only if a curve was taken at the limit's own conditions."""
     if not limit.ic or limit.quantity in LEAKAGES:
-        return _check_leakage(limit, leakage_figures(sweeps, polarity).get(limit.quantity))
+        readings = leakage_readings(sweeps, polarity)
+        return _check_leakage(limit, [each for name, each in readings if name == limit.quantity])
     values = []
     if limit.quantity == "f_t":
         values = [
@@ -124,12 +125,15 @@ def check_limit(
     return LimitCheck(limit, next((value for value in values if value is not None), None))
 
 
-def _check_leakage(limit: Limit, figure: Figure | None) -> LimitCheck:
-    """A bound that lies above the limit says nothing."""
-    if not figure or not _same(np.abs([*figure.at.values()]), limit.reverse_bias):
-        return LimitCheck(limit, None)
-    unknown = figure.at_most and figure.value > (limit.max or 0.0)
-    return LimitCheck(limit, None) if unknown else LimitCheck(limit, figure.value, figure.at_most)
+def _check_leakage(limit: Limit, figures: Sequence[Figure]) -> LimitCheck:
+    """Leakage grows with voltage, so too much at a lower one fails. A bound can only pass."""
+    for figure in figures:
+        volts, within = abs(*figure.at.values()), figure.value <= (limit.max or 0.0)
+        if within and _same(volts, limit.reverse_bias):
+            return LimitCheck(limit, figure.value, figure.at_most)
+    lower = [f for f in figures if abs(*f.at.values()) < (1 + _SAME_CONDITION) * limit.reverse_bias]
+    most = max((figure.value for figure in lower if not figure.at_most), default=0.0)
+    return LimitCheck(limit, most if most > (limit.max or 0.0) else None)
 
 
 def transition_frequencies(overlay: RfOverlay) -> tuple[float, float]:

@@ -45,7 +45,7 @@ TwoPortPurpose: TypeAlias = Literal["hot", "cold", "raw", "spot_low", "spot_high
 FITTED_PURPOSES = (*get_args(CurvePurpose), "hot", "cold")
 """Of the datasets that the card is fitted to."""
 LEAKAGES = ("ices", "iceo", "iebo", "icbo")
-"""What each curve of a leakage sweep measures."""
+"""What the curves of a leakage sweep measure, by their number modulo four."""
 
 
 class Finding(NamedTuple):

@@ -18,6 +18,7 @@ TIME_NAMES = {"on": ("delay_time", "rise_time"), "off": ("storage_time", "fall_t
 _CLEAR_OF_NOISE = 100.0
 _CLEAR_OF_LEAKAGE = 10.0
 _FORCED_BETA = 10.0
+_LEAKY_VBE = 0.35
 
 
 class Figure(NamedTuple):
@@ -55,7 +56,7 @@ def dc_figures(
         | early_figures(sweeps, polarity)
         | _saturation(sweeps, polarity, ic)
         | leakage_figures(sweeps, polarity)
-        | breakdown_figures(sweeps, polarity)
+        | _breakdown(sweeps, polarity)
     )
     return {
         name: figure._replace(at={key: sign * float(value) for key, value in figure.at.items()})
@@ -103,32 +104,48 @@ def at_current(ic: Array, values: Array, wanted: float) -> float | None:
     return float(np.interp(np.log(wanted), np.log(ic[known]), values[known]))
 
 
-def leakage_figures(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
-    """From the last reading of each curve, which has had the longest to settle."""
-    found = {}
+def leakage_readings(sweeps: Sequence[DcSweep], polarity: Polarity) -> Iterator[tuple[str, Figure]]:
+    """The last reading of each curve, which has had the longest to settle."""
     for sweep in (each for each in sweeps if each.purpose == "leakage"):
-        for curve, name in enumerate(LEAKAGES):
-            for row in np.flatnonzero(sweep["curve"] == curve)[-1:]:
-                current, across = ("ib", "vbe") if name == "iebo" else ("ic", "vce")
-                flags = sweep.table["flags"].iloc[row].split()
-                if {"compliance", "overflow"}.isdisjoint(flags):
-                    lost = f"noise_floor:{current}" in flags
-                    value = LEAST_CURRENT if lost else abs(float(sweep[current][row]))
-                    at = {
-                        "vcb" if name == "icbo" else across: sign_of(polarity) * sweep[across][row]
-                    }
-                    found[name] = Figure(value, "A", at, lost)
-    return found
+        for curve in sweep.curves():
+            row = int(np.flatnonzero(curve)[-1])
+            name = LEAKAGES[int(sweep["curve"][row]) % len(LEAKAGES)]
+            current, across = ("ib", "vbe") if name == "iebo" else ("ic", "vce")
+            flags = sweep.table["flags"].iloc[row].split()
+            if {"compliance", "overflow"}.isdisjoint(flags):
+                lost = f"noise_floor:{current}" in flags
+                value = LEAST_CURRENT if lost else abs(float(sweep[current][row]))
+                at = {"vcb" if name == "icbo" else across: sign_of(polarity) * sweep[across][row]}
+                yield name, Figure(value, "A", at, lost)
 
 
-def breakdown_figures(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
-    """Where the base current reverses."""
-    for points in dc_curves(sweeps, polarity, "breakdown"):
-        points = points.take(np.isfinite(points.vce + points.ib + points.ic))
-        vce, ic = (curves.crossing(x, points.ib, 0.0) for x in (points.vce, points.ic))
-        if vce and ic:
-            return {"bvceo": Figure(vce, "V", {"ic": ic})}
-    return {}
+def leakage_figures(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
+    """Each at the highest voltage that it was read at."""
+    return dict(leakage_readings(sweeps, polarity))
+
+
+def breakdown_figure(sweep: DcSweep, polarity: Polarity) -> Figure | None:
+    """Where the base current reverses. A reading of IB in the noise is as good as any there."""
+    vce, ib, ic = (sign_of(polarity) * sweep[name] for name in ("vce", "ib", "ic"))
+    known = np.isfinite(vce + ib + ic) & ~sweep.has_word("flags", "compliance")
+    volts, current = (curves.crossing(x[known], ib[known], 0.0) for x in (vce, ic))
+    return Figure(volts, "V", {"ic": current}) if volts and current else None
+
+
+def _breakdown(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
+    """A weak part shows it within its ratings."""
+    chosen = [each for each in sweeps if each.purpose in ("multiplication", "breakdown")]
+    found = [figure for each in chosen if (figure := breakdown_figure(each, polarity))]
+    return {"bvceo": found[-1]} if found else {}
+
+
+def open_base_current(points: DcPoints) -> float:
+    """ICEO, where a curve's lowest points show one. Only a junction at a low voltage leaks so."""
+    lowest = np.argsort(np.where(points.ib > 0, points.ib, np.inf))[:2]
+    ib, ic = points.ib[lowest], points.collector[lowest]
+    if ib.size < 2 or not (0 < 1.05 * ib[0] < ib[1] and points.vbe[lowest[0]] < _LEAKY_VBE):
+        return 0.0
+    return float(np.clip(ic[0] - ib[0] * np.diff(ic)[0] / np.diff(ib)[0], 0.0, ic[0]))
 
 
 def _peak_gain(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
@@ -139,7 +156,7 @@ def _peak_gain(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figur
             if points.ib.size and purpose == "output_forward":  # further up, it may avalanche
                 points = points.take(points.vce <= max(points.vce.min(), 1.0) + 0.01)
             if points.ib.size:
-                gain = points.collector / points.ib
+                gain = (points.collector - open_base_current(points)) / points.ib
                 smooth = median_filter(gain, 3, mode="nearest")
                 k = int(np.argmax(np.where(gain < 1.05 * smooth, gain, 0.0)))
                 at = {"ic": points.collector[k], "vce": points.vce[k]}

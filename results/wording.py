@@ -46,6 +46,35 @@ _TITLES = _FIGURES | {
     "base_width": "Base width",
     "lifetime": "Lifetime in the base",
 }
+_SYMBOLS = {
+    "is": "IS",
+    "bias_ic": "IC",
+    "beta": "β",
+    "beta_i": "βi",
+    "beta_0": "β0",
+    "beta_i_0": "βi0",
+    "k": "K",
+    "k_i": "Ki",
+    "open_base": "ICEO",
+    "open_base_i": "IECO",
+    "peak_drive": "IB at the peak",
+    "peak_drive_i": "IB at the inverse peak",
+    "beta_switched": "β when switched",
+    "beta_i_switched": "βi when switched",
+    "beta_ac": "hfe",
+    "beta_unmultiplied": "β at M = 1",
+    "beta_per_volt": "β's growth",
+    "f_t": "fT",
+    "f_beta_i": "fβi",
+    "vbe_sat": "VBE(sat)",
+    "vce_sat": "VCE(sat)",
+    "rc": "RC",
+    "c": "C",
+    "early_voltage": "VA",
+    "bvcbo": "BVCBO",
+    "avalanche_exponent": "m",
+    "avalanche_vbe": "VBE",
+}
 THEORIES = {
     "transport": "Transport model",
     "mead": "Mead",
@@ -62,6 +91,10 @@ class Verdict(NamedTuple):
 
 def title(quantity: str) -> str:
     return _TITLES.get(quantity, quantity)
+
+
+def symbol(reading: str) -> str:
+    return _SYMBOLS.get(reading, reading)
 
 
 def percent(share: float | None) -> str:
@@ -130,19 +163,20 @@ def model_verdict(comparisons: Sequence[Row]) -> Verdict | None:
 
 
 def theory_verdict(comparisons: Sequence[Row]) -> Verdict | None:
-    """A theory that differs is no fault of the part, so the verdict is never a bad one."""
+    """Of predictions alone. A theory that differs is no fault of the part, so it is never bad."""
     judged = [c for c in comparisons if c["model"] in THEORIES and c["verdict"] != "not_applicable"]
-    if not judged:
-        return None
+    if not (predicted := [each for each in judged if each["kind"] == "predicted"]):
+        return Verdict(None, "The data allow fits, but no prediction.") if judged else None
     counts = [
         f"{name} {verdicts.count('agrees')} of {len(verdicts)}"
         for model, name in THEORIES.items()
-        if (verdicts := [each["verdict"] for each in judged if each["model"] == model])
+        if (verdicts := [each["verdict"] for each in predicted if each["model"] == model])
     ]
-    sentence = f"Comparisons that agree: {'; '.join(counts)}."
-    differing = [each for each in judged if each["verdict"] == "differs"]
+    sentence = f"Predictions that agree: {'; '.join(counts)}."
+    differing = [each for each in predicted if each["verdict"] == "differs"]
     if explained := sum(bool(each["note"]) for each in differing):
-        sentence += f" In {explained} of the {len(differing)} others, an assumption fails."
+        share = "each" if explained == len(differing) else explained
+        sentence += f" For {share} of the rest, an assumption of the theory fails."
     return Verdict(None if differing else True, sentence)
 
 

@@ -135,7 +135,9 @@ class Part(Strict):
                 for each in limits
                 if each.quantity == "f_t" and each.ic and each.vce
             ),
-            leakage_voltages={e.quantity: e.reverse_bias for e in limits if e.quantity in LEAKAGES},
+            leakage_points=tuple(
+                (e.quantity, e.reverse_bias) for e in limits if e.quantity in LEAKAGES
+            ),
         )
 
     @property

@@ -93,7 +93,8 @@ def show_plan(plan: "Plan", simulated: bool) -> None:
         _out.print(f"Move {number}: {describe_move(move)}")
     for finding in plan.skipped:
         _out.print(finding.message, style="yellow")
-    passes = any(sweep.seeks_breakdown for step in plan.steps for sweep in step.sweeps)
+    highest = max(step.extremes(plan.abilities)["vce"] for step in plan.steps)
+    passes = highest > min(ratings.vceo, ratings.vcbo)
     safety = "breakdown PASSES THE VOLTAGE RATINGS, as asked" if passes else "Within all ratings"
     _out.print(f"{safety}. Bench time: about {wording.duration(plan.seconds)}.")
     _out.print("Levels follow the gain that is found, and each is checked again before it is sent.")

@@ -106,6 +106,8 @@ def test_the_other_topics():
     assert calc("crowding --point 4m:93.6734 --point 40m:57.4655")["k"] == pytest.approx(
         50 / 3, 1e-4
     )
+    assert "do not rely" in calc("crowding --point 1m:80 --point 10m:120")["notes"][0]
+    assert calc("bias --vcc 10.7 --r2 1meg --rc 4k7 --beta 100")["vce"] == pytest.approx(6)
     assert calc("recovery --forward 1 --reverse 1 --lifetime 1")["storage_time"] == np.log(2)
 
 
@@ -145,10 +147,12 @@ def test_a_side_result_out_of_its_range_is_left_empty_with_the_reason():
         (f"{BIAS} --monte-carlo 1G", "10,000,000 cases"),
         (f"{BIAS} --is 1f --vbe 0.6", "no use for --vbe"),
         ("bias --vcc 12 --r1 18k --beta 75", "needs --r2, --rc"),
+        (f"{BIAS} --beta-tolerance 20%", "needs --worst-case"),
+        (f"{BIAS} --series E24", "no use for --series"),
         ("bias --vcc 5 --ic 1m --vce 6 --beta 75", "under the supply"),
         (f"{DEVICE} --bvcbo 60 --vcb 60", "breaks down"),
         (f"{DEVICE} --base-width 1", "in metres"),
-        ("transport --is 1f --beta 9 --beta-i 1 --vbe 70 --vce 1", "forward bias"),
+        ("transport --is 1f --beta 9 --beta-i 1 --vbe -0.7 --vce -5", "forward bias"),
     ],
 )
 def test_an_input_out_of_range_gets_its_reason(words, cause):

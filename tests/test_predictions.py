@@ -17,7 +17,7 @@ from results.theory.trial import try_theories
 from rig.part_file import load_part
 from tests import spice
 from tests.benches import served, transistor
-from tests.conftest import SAMPLES
+from tests.conftest import ROOT
 from tests.runs import comparison, sharing, whole_run
 from tests.test_guard import guard, volts
 from tests.test_middlebrook import TABLE_II
@@ -167,7 +167,14 @@ def test_a_predicted_value_moves_with_its_spot_readings():
 @sharing("2N36")
 def test_without_spot_readings_a_comparison_is_fitted_or_not_made():
     record, datasets = stored("2N36")
-    found = by_name(try_theories(record, [e for e in datasets if not e.name.startswith("spot")]))
+    record = record.model_copy(update={"settings": {"gummel": {}, "admittance": {}}})
+    trial = try_theories(record, [e for e in datasets if not e.name.startswith("spot")])
+    found = by_name(trial)
+    # Leakage must not pass for crowding.
+    assert trial.readings["beta_0"].value == pytest.approx(43.5, rel=0.03)
+    assert whole_run("2N36").result.summary["figures"]["hfe_peak"]["value"] == pytest.approx(
+        44.5, 0.03
+    )
     assert found["mead", "beta"].comparison.kind == "fitted"
     assert found["mead", "storage_time"].comparison.verdict == "not_applicable"
     assert "the procedure spot" in found["mead", "storage_time"].note
@@ -215,6 +222,24 @@ def test_breakdown_is_found_where_it_was_predicted_and_does_no_harm(tmp_path):
     assert below < -result.summary["figures"]["bvceo"]["at"]["ic"] < above
 
 
+def test_a_part_that_breaks_down_within_its_rating_is_called_bad(tmp_path):
+    text = (ROOT / "rig/parts/2N36.toml").read_text("utf-8").replace('"110 V"', '"55 V"')
+    (tmp_path / "weak.toml").write_text(text, "utf-8")
+    result = rig.characterize(tmp_path / "weak.toml", only=["multiplication"], out=tmp_path / "run")
+    assert [each["code"] for each in result.summary["findings"]] == ["low_breakdown"]
+    assert 12 < result.summary["figures"]["bvceo"]["value"] < 15
+    assert "No. The part breaks down" in result.report.read_text("utf-8")
+
+
+def test_a_leaky_part_is_measured_or_named_as_leaky(tmp_path):
+    (tmp_path / "a.lib").write_text(".model A PNP(IS=60u BF=20 BR=2 RB=50 EG=0.67)")
+    result = rig.characterize("2N36", dut=tmp_path / "a.lib", only=["gummel"], out=tmp_path / "a")
+    assert result.summary["figures"]["hfe_peak"]["value"] == pytest.approx(20, rel=0.05)
+    (tmp_path / "b.lib").write_text(".model B PNP(IS=60u BF=250 BR=10 RB=50 EG=0.67)")
+    with pytest.raises(rig.InputError, match="leaks too much"):
+        rig.characterize("2N36", dut=tmp_path / "b.lib", out=tmp_path / "b")
+
+
 def test_no_rating_is_passed_without_the_option():
     with pytest.raises(rig.InputError, match="--beyond-ratings"):
         rig.characterize("2N36", only=["breakdown"])
@@ -235,11 +260,10 @@ def test_no_rating_is_passed_without_the_option():
 
 
 def test_a_bench_that_cannot_open_the_emitter_reports_ices_and_no_icbo(tmp_path):
-    limits = [("ices", "vce", "1 uA"), ("iebo", "veb", "5 uA"), ("icbo", "vcb", "5 uA")]
-    rows = ", ".join(
-        f'{{ quantity = "{q}", {key} = 4, max = "{most}" }}' for q, key, most in limits
-    )
-    part = shutil.copy(SAMPLES.parents[1] / "rig/parts/2N36.toml", tmp_path / "part.toml")
+    limits = [("ices", "vce", 4, 1), ("ices", "vce", 8, 50), ("ices", "vce", 20, 5)]
+    limits += [("ices", "vce", 20, 50), ("iebo", "veb", 4, 5), ("icbo", "vcb", 4, 5)]
+    rows = ", ".join(f'{{quantity="{q}", {key}={v}, max="{i} uA"}}' for q, key, v, i in limits)
+    part = shutil.copy(ROOT / "rig/parts/2N36.toml", tmp_path / "part.toml")
     part.write_text(f"{part.read_text('utf-8')}\n[datasheet]\nlimits = [{rows}]", "utf-8")
 
     def fixed(text):
@@ -248,5 +272,5 @@ def test_a_bench_that_cannot_open_the_emitter_reports_ices_and_no_icbo(tmp_path)
     with served(tmp_path, transistor("2N36"), ["2602b"], fixed) as (_, file):
         summary = rig.characterize(part, bench=file, only=["leakage"], out=tmp_path / "run").summary
     assert {"icbo", "ices", "iceo", "iebo"} - summary["figures"].keys() == {"icbo"}
-    verdicts = [comparison(summary, "datasheet", name)["verdict"] for name, *_ in limits]
-    assert verdicts == ["differs", "agrees", "not_applicable"]
+    verdicts = [each["verdict"][0] for each in summary["comparisons"] if "limit" in each]
+    assert "".join(verdicts) == "dadnan"  # differs, agrees, not_applicable

@@ -65,7 +65,7 @@ def fit_avalanche(vcb: Array, ib: Array, ic: Array) -> AvalancheFit:
 
     IB also drifts as the base narrows and warms. IC shows both, so the drift is fitted to it.
     """
-    require(vcb.size >= _LEAST_POINTS, f"M needs {_LEAST_POINTS} readings at one VBE.")
+    require(vcb.size >= _LEAST_POINTS, f"M needs {_LEAST_POINTS} readings below breakdown.")
     positive(vcb=vcb, ic=ic)
     top = int(np.argmax(vcb))
 

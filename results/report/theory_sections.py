@@ -19,40 +19,12 @@ Table = list[Sequence[str]]
 _TEXTS = {
     "transport": "Three constants, IS, β and βi, give the currents in every region.",
     "mead": "Two lumps of stored charge give the switching times, between the same 10 and 90 % "
-    "points as were measured. One more constant, K, gives the fall of β by crowding.",
+    "points as were measured. The table has them at the first drive, and the worst error of "
+    "all drives. One more constant, K, gives the fall of β by crowding.",
     "middlebrook": "Six measurements at the first RF bias give four admittances up to 2·fα. There "
     "is no residual where an element is too near the analyzer's noise.",
     "diffusion": "Exact diffusion across the base, with Middlebrook's six measurements, and "
     "Miller's law of avalanche.",
-}
-_SYMBOLS = {
-    "is": "IS",
-    "bias_ic": "IC",
-    "beta": "β",
-    "beta_i": "βi",
-    "beta_0": "β0",
-    "beta_i_0": "βi0",
-    "k": "K",
-    "k_i": "Ki",
-    "open_base": "ICEO",
-    "open_base_i": "IECO",
-    "peak_drive": "IB at the peak",
-    "peak_drive_i": "IB at the inverse peak",
-    "beta_switched": "β when switched",
-    "beta_i_switched": "βi when switched",
-    "beta_ac": "hfe",
-    "beta_unmultiplied": "β at M = 1",
-    "beta_per_volt": "β's growth",
-    "f_t": "fT",
-    "f_beta_i": "fβi",
-    "vbe_sat": "VBE(sat)",
-    "vce_sat": "VCE(sat)",
-    "rc": "RC",
-    "c": "C",
-    "early_voltage": "VA",
-    "bvcbo": "BVCBO",
-    "avalanche_exponent": "m",
-    "avalanche_vbe": "VBE",
 }
 
 
@@ -90,7 +62,7 @@ def _verdicts(predictions: Sequence[Prediction]) -> Table:
         verdict = (
             comparison.verdict if judged else "no target" if comparison.error else "not judged"
         )
-        made_from = ", ".join(_SYMBOLS.get(name, name) for name in each.inputs)
+        made_from = ", ".join(wording.symbol(name) for name in each.inputs)
         rows.append(
             (
                 wording.title(claim.quantity),
@@ -109,7 +81,7 @@ def _inputs(predictions: Sequence[Prediction]) -> Table:
     by_source = defaultdict(list)
     for name, reading in {k: v for each in predictions for k, v in each.inputs.items()}.items():
         files = ", ".join(f"data/{source}.csv" for source in reading.sources)
-        by_source[files].append(f"{_SYMBOLS.get(name, name)} {show(reading.value, reading.unit)}")
+        by_source[files].append(f"{wording.symbol(name)} {show(reading.value, reading.unit)}")
     return [("Read from", "Readings"), *((k, ", ".join(v)) for k, v in by_source.items())]
 
 

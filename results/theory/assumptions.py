@@ -5,6 +5,7 @@ from models.units import show
 from results.theory.claims import Assumption, Evidence, Inputs
 
 _SMALL = 0.1
+_ABOVE_SURFACE_LEAKAGE = 1e-7
 _SMU_OFFSET = 150e-6  # on the lowest voltage range of a good SMU
 
 
@@ -59,9 +60,10 @@ def resolved_voltage(voltage: float) -> Assumption:
 def diffusion_leakage(evidence: Evidence, inputs: Inputs) -> Assumption:
     material = material_of(inputs["is"], evidence.record.temperature)
     return Assumption(
-        "leakage is diffusion current, as in germanium, and not generation or surface current",
-        material is GERMANIUM,
-        f"an IS of {show(inputs['is'], 'A', 2)} is that of {material.name}",
+        "diffusion alone sets the leakage, and the gain at so small a current",
+        material is GERMANIUM and inputs["is"] > _ABOVE_SURFACE_LEAKAGE,
+        f"the part is {material.name} with an IS of {show(inputs['is'], 'A', 2)}, and that takes "
+        f"germanium with {show(_ABOVE_SURFACE_LEAKAGE, 'A')} or more",
     )
 
 

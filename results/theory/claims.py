@@ -9,15 +9,15 @@ import numpy as np
 from models.basics import VOLTS_PER_KELVIN, Array, Mask
 from models.fit.dc_points import DcPoints
 from models.theory.ranges import OutOfRange
+from results import wording
 from results.comparisons import Comparison, Kind, Model
 from results.datasets import Dataset, DcSweep, TwoPort, Waveform
 from results.run_record import RunRecord
 from results.screening import points_of
 
 _TAKEN_BY = {
-    "spot": "beta_i_0 k_i beta_switched beta_i_switched vbe_sat vce_sat rc early_voltage g11b g22b",
-    "admittance": "f_t f_beta_i r r_input c",
-    "multiplication": "bvcbo",
+    "spot": "beta_switched beta_i_switched vbe_sat vce_sat bias_ic g11b g22b beta_ac",
+    "admittance": "f_t f_beta_i r c",
 }
 
 
@@ -51,12 +51,14 @@ class Evidence:
     def thermal_voltage(self) -> float:
         return VOLTS_PER_KELVIN * self.record.temperature
 
+    def sweeps(self, *purposes: str) -> list[DcSweep]:
+        return [e for e in self.datasets if isinstance(e, DcSweep) and e.purpose in purposes]
+
     def curves(self, *purposes: str) -> list[tuple[str, DcPoints]]:
         """Each with the name of its dataset, and with an npn's signs."""
         return [
             (each.name, points.take(curve))
-            for each in self.datasets
-            if isinstance(each, DcSweep) and each.purpose in purposes
+            for each in self.sweeps(*purposes)
             for points in [points_of(each, self.record.polarity)]
             for curve in each.curves()
         ]
@@ -76,15 +78,16 @@ class Evidence:
 class Inputs:
     """Hands out readings and remembers which, so that no prediction can hide what it rests on."""
 
-    def __init__(self, readings: Mapping[str, Reading]) -> None:
-        self._readings = readings
+    def __init__(self, readings: Mapping[str, Reading], left_out: Sequence[str] = ()) -> None:
+        """`left_out` names the procedures that could have run, and did not."""
+        self._readings, self._left_out = readings, left_out
         self.used: Readings = {}
 
     def __getitem__(self, name: str) -> float:
         if name not in self._readings:
-            by = next((key for key, names in _TAKEN_BY.items() if name in names.split()), None)
+            by = next((each for each in self._left_out if name in _TAKEN_BY[each].split()), None)
             hint = f", which the procedure {by} takes" if by else ""
-            raise OutOfRange(f"The data do not give {name}{hint}.")
+            raise OutOfRange(f"The data do not give {wording.symbol(name)}{hint}.")
         self.used[name] = self._readings[name]
         return self.used[name].value
 
@@ -185,7 +188,8 @@ class Prediction:
 
 
 def put_to_test(claim: Claim, evidence: Evidence, readings: Readings) -> Prediction | None:
-    inputs = Inputs(readings)
+    ran = evidence.record.settings
+    inputs = Inputs(readings, [each for each in _TAKEN_BY if ran and each not in ran])
     try:
         outcome = claim.predict(evidence, inputs)
     except OutOfRange as error:

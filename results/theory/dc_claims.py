@@ -12,7 +12,6 @@ from models.theory.saturation import Switch
 from models.theory.transport import Transport, transconductance
 from models.units import show
 from results import figures
-from results.datasets import DcSweep
 from results.theory import assumptions
 from results.theory.claims import Assumption, Claim, Evidence, Inputs, Outcome, single
 from results.theory.dc_curves import avalanche, gain_curve, saturated_points
@@ -97,7 +96,7 @@ def _transconductance(evidence: Evidence, inputs: Inputs) -> Outcome | None:
 
 
 def _early_voltage(evidence: Evidence, inputs: Inputs) -> Outcome | None:
-    sweeps = [each for each in evidence.datasets if isinstance(each, DcSweep)]
+    sweeps = evidence.sweeps("output_forward")
     figure = figures.early_figures(sweeps, evidence.record.polarity).get("early_voltage")
     if not figure or not evidence.curves("spot_slopes"):
         return None
@@ -106,7 +105,7 @@ def _early_voltage(evidence: Evidence, inputs: Inputs) -> Outcome | None:
 
 
 def _leakage(name: str, evidence: Evidence, inputs: Inputs) -> Outcome | None:
-    sweeps = [each for each in evidence.datasets if isinstance(each, DcSweep)]
+    sweeps = evidence.sweeps("leakage")
     if not (figure := figures.leakage_figures(sweeps, evidence.record.polarity).get(name)):
         return None
     model = Transport(inputs["is"], inputs["beta"], inputs["beta_i"], evidence.thermal_voltage)
@@ -137,12 +136,13 @@ def _bvceo(evidence: Evidence, inputs: Inputs) -> Outcome | None:
     predicted = (
         law.bvceo(inputs["beta_unmultiplied"], inputs["beta_per_volt"]) + inputs["avalanche_vbe"]
     )
-    sweeps = [each for each in evidence.datasets if isinstance(each, DcSweep)]
-    figure = figures.breakdown_figures(sweeps, evidence.record.polarity).get("bvceo")
-    against = tuple(dict(evidence.curves("breakdown")))
-    outcome = single(against, law.bvcbo, figure.value if figure else np.nan, predicted)
-    why = "The search ended short of it." if against else "To measure it: --beyond-ratings."
-    return replace(outcome, unmeasured=why)
+    for sweep in reversed(evidence.sweeps("multiplication", "breakdown")):
+        if figure := figures.breakdown_figure(sweep, evidence.record.polarity):
+            return single((sweep.name,), law.bvcbo, figure.value, predicted)
+    why = "To measure it: --beyond-ratings, with an SMU that reaches it."
+    if evidence.sweeps("breakdown"):
+        why = "The search ended short of it."
+    return replace(single((), law.bvcbo, np.nan, predicted), unmeasured=why)
 
 
 _IB, _IC, _FORCED, _BIAS = ("IB", "A"), ("IC", "A"), ("Forced β", ""), ("Reverse bias", "V")

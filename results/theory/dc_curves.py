@@ -8,7 +8,7 @@ from models.basics import Array
 from models.fit.dc_points import DcPoints
 from models.theory.avalanche import AvalancheFit, fit_avalanche
 from models.units import show
-from results.figures import with_gain
+from results.figures import open_base_current, with_gain
 from results.theory.claims import Evidence, Reading
 
 _MOST_POINTS = 2000
@@ -41,7 +41,13 @@ def gain_curve(evidence: Evidence, inverse: bool) -> Gains | None:
         points = with_gain(_turned(points) if inverse else points)
         if points.ib.size >= 3:
             reach = round(float(np.log10(points.collector.max())))
-            found.append((-reach, float(np.median(points.vce)), gains_of(name, points)))
+            found.append(
+                (
+                    -reach,
+                    float(np.median(points.vce)),
+                    gains_of(name, points, open_base_current(points)),
+                )
+            )
     return min(found, key=lambda each: each[:2])[2] if found else None
 
 
@@ -86,7 +92,9 @@ def saturated_points(evidence: Evidence) -> tuple[tuple[str, ...], DcPoints, Arr
 def avalanche(evidence: Evidence) -> tuple[str, DcPoints, AvalancheFit] | None:
     """Raises OutOfRange if the sweep shows no multiplication."""
     for name, points in evidence.curves("multiplication"):
-        points = points.take(np.isfinite(points.vbc + points.ib + points.ic))
+        # Past the reversal of IB, the base current crowds inwards and M no longer tells alone.
+        before = np.cumsum(points.ib < 0) == 0
+        points = points.take(np.isfinite(points.vbc + points.ib + points.ic) & before)
         return name, points, fit_avalanche(-points.vbc, points.ib, points.ic)
     return None
 

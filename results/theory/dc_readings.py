@@ -28,6 +28,8 @@ def dc_readings(evidence: Evidence) -> Readings:
     for name, points in evidence.curves("spot_bias"):
         if points.ic[-1] > 0:
             found["bias_ic"] = Reading(float(points.ic[-1]), "A", (name,))
+    if inverse:
+        found |= _crowding(inverse, "_i")
     if not forward:
         return found
     test = evidence.record.part.ic or float(forward.collected[np.argmax(forward.beta)])
@@ -37,7 +39,7 @@ def dc_readings(evidence: Evidence) -> Readings:
     found |= _ideal_line([*spots, forward][0], test, evidence.thermal_voltage)
     if inverse:
         drive = test / min(_FORCED_BETA, found["beta"].value)
-        found |= {"beta_i": inverse.nearest(inverse.ib, drive)} | _crowding(inverse, "_i")
+        found |= {"beta_i": inverse.nearest(inverse.ib, drive)}
         strong = inverse.beta[inverse.ib >= min(drive / 3, inverse.ib[-1])]
         found["beta_i_range"] = Reading(float(strong.max() / strong.min()), "", (inverse.source,))
     else:

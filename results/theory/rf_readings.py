@@ -31,7 +31,7 @@ def rf_readings(evidence: Evidence, dc: Readings) -> Readings:
     for cold in [each for each in evidence.two_ports("cold") if abs(each.bias["vbe"]) > 0.2][:1]:
         for name, value in zip(("cje", "cjc"), capacitances(cold.frequency, cold.y), strict=True):
             found[name] = Reading(value, "F", (cold.name,))
-    return {name: each for name, each in found.items() if np.isfinite(each.value)}
+    return found
 
 
 def _near(sweep: TwoPort, frequency: float) -> TwoPort:

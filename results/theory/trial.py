@@ -36,10 +36,12 @@ class Trial:
     circuit: Middlebrook | None = None
 
 
+@np.errstate(all="ignore")  # a reading that is not finite is left out
 def try_theories(record: RunRecord, datasets: Sequence[Dataset]) -> Trial:
     evidence = Evidence(record, datasets)
     readings = dc_readings(evidence)
     readings |= rf_readings(evidence, readings)
+    readings = {name: each for name, each in readings.items() if np.isfinite(each.value)}
     claims = sorted(dc_claims.CLAIMS + dynamic_claims.CLAIMS, key=lambda c: _ORDER.index(c.model))
     made = (put_to_test(claim, evidence, readings) for claim in claims)
     trial = Trial(readings, [each for each in made if each], _implied(record, Inputs(readings)))

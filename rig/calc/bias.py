@@ -24,12 +24,13 @@ from rig.calc.options import Celsius, Json, ThermalVoltage, number
 from rig.calc.sheet import Sheet, printed
 
 _Ohms = float | None
-_DEFAULT = Tolerances()
+_Share = float | None
+_OPEN = 1e18
 
 
 def bias(
     vcc: Annotated[float, number("V", "The supply.")],
-    r1: Annotated[_Ohms, number("Ω", "From the base to ground.")] = None,
+    r1: Annotated[_Ohms, number("Ω", "From the base to ground. Default: none.")] = None,
     r2: Annotated[_Ohms, number("Ω", "From the base to the supply.")] = None,
     rb: Annotated[_Ohms, number("Ω", "In their place, from the base to the collector.")] = None,
     re: Annotated[_Ohms, number("Ω", "In the emitter. Default: 0.", sign="0 or more")] = None,
@@ -39,9 +40,7 @@ def bias(
     two_resistors: Annotated[
         bool, typer.Option("--two-resistors", help="Design with --rb.")
     ] = False,
-    series: Annotated[
-        str, typer.Option(metavar="E6..E96", help="Of a design's resistors.")
-    ] = "E12",
+    series: Annotated[str | None, typer.Option(metavar="E6..E96", help="Default: E12.")] = None,
     beta: Annotated[float | None, number("", "The forward current gain.")] = None,
     vbe: Annotated[float | None, number("V", "Default: 0.7.")] = None,
     vce_sat: Annotated[float | None, number("V", "Default: 0.1.", sign="0 or more")] = None,
@@ -52,20 +51,27 @@ def bias(
     ] = None,
     worst_case: Annotated[bool, typer.Option("--worst-case", help="Solve every corner.")] = False,
     monte_carlo: Annotated[float | None, number("", "Solve this many random cases.")] = None,
-    supply_tolerance: Annotated[
-        float, number("%", "0.05 or 5%.", sign="0 or more")
-    ] = _DEFAULT.supply,
-    resistor_tolerance: Annotated[
-        float, number("%", "Of each.", sign="0 or more")
-    ] = _DEFAULT.resistors,
-    beta_tolerance: Annotated[float, number("%", "Of the gain.", sign="0 or more")] = _DEFAULT.beta,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Fixes the random cases.")] = 0,
+    supply_tolerance: Annotated[_Share, number("%", "Default: 5%.", sign="0 or more")] = None,
+    resistor_tolerance: Annotated[_Share, number("%", "Default: 10%.", sign="0 or more")] = None,
+    beta_tolerance: Annotated[_Share, number("%", "Default: 50%.", sign="0 or more")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", min=0, help="Of the cases.")] = None,
     celsius: Celsius = None,
     vt: ThermalVoltage = None,
     as_json: Json = False,
 ) -> None:
     """Analysis and design of four- and two-resistor bias, with tolerances."""
-    tolerances = Tolerances(supply_tolerance, resistor_tolerance, beta_tolerance)
+    shares = {"supply": supply_tolerance, "resistors": resistor_tolerance, "beta": beta_tolerance}
+    tolerances = Tolerances(**{name: each for name, each in shares.items() if each is not None})
+    if not monte_carlo:
+        options.unused("Without --monte-carlo, it", seed=seed)
+    elif monte_carlo % 1:
+        raise InputError("--monte-carlo must be a whole number.")
+    if not (monte_carlo or worst_case) and any(each is not None for each in shares.values()):
+        raise InputError("A tolerance needs --worst-case or --monte-carlo.")
+    if not (ic or vce):
+        options.unused(
+            "Without --ic and --vce, it", series=series, two_resistors=two_resistors or None
+        )
     transistor: Transistor
     if card:
         options.unused("A card", beta=beta, beta_i=beta_i, is_=is_, vbe=vbe, vce_sat=vce_sat)
@@ -88,22 +94,27 @@ def bias(
 
     with printed(as_json) as sheet:
         circuit: Circuit
-        if ic or vce or two_resistors:
+        if ic or vce:
             options.unused("A design", r1=r1, r2=r2, rb=rb, re=re, rc=rc)
             ic, vce = options.needed("A design", ic=ic, vce=vce)
             design = bias_design.two_resistors if two_resistors else bias_design.four_resistors
-            circuit = _standard(sheet, design(vcc, ic, vce, transistor), series.strip().upper())
+            circuit = _standard(
+                sheet, design(vcc, ic, vce, transistor), (series or "E12").strip().upper()
+            )
         elif rb:
             options.unused("The two-resistor circuit", r1=r1, r2=r2)
             circuit = TwoResistors(vcc, rb, options.needed("The circuit", rc=rc)[0], re or 0.0)
         else:
-            r1, r2, rc = options.needed("The four-resistor circuit", r1=r1, r2=r2, rc=rc)
-            circuit = FourResistors(vcc, r1, r2, re or 0.0, rc)
+            r2, rc = options.needed("The four-resistor circuit", r2=r2, rc=rc)
+            circuit = FourResistors(vcc, r1 or _OPEN, r2, re or 0.0, rc)
         _operating_point(sheet, circuit, transistor)
+        sheet.notes += options.fixed_is_note(celsius if is_ else None)
         if worst_case:
             _spread(sheet, "worst_case", bias_spread.corners(circuit, transistor, tolerances))
         if monte_carlo:
-            cases = bias_spread.monte_carlo(circuit, transistor, tolerances, int(monte_carlo), seed)
+            cases = bias_spread.monte_carlo(
+                circuit, transistor, tolerances, int(monte_carlo), seed or 0
+            )
             _spread(sheet, "monte_carlo", cases)
 
 

@@ -16,6 +16,8 @@ from rig.calc import options
 from rig.calc.options import Beta, Celsius, InverseBeta, Json, ThermalVoltage, number
 from rig.calc.sheet import Sheet, printed
 
+_POOR_FIT = 0.1
+
 
 def transport(
     is_: Annotated[float, number("A", "The saturation current.", "--is")],
@@ -40,6 +42,7 @@ def transport(
     part = model.Transport(is_, beta, beta_i, vt, early or math.inf)
     with printed(as_json) as sheet:
         ic, ib = part.currents(vbe, vbc)
+        sheet.notes += options.fixed_is_note(celsius)
         sheet.add("region", region := model.region(vbe, vbc))
         for name, current in (("ic", ic), ("ib", ib), ("ie", ic + ib)):
             sheet.add(name, current, "A")
@@ -71,7 +74,7 @@ def saturation(
     ib: Annotated[float, number("A", "The base current.")],
     is_: Annotated[float | None, number("A", "Adds VBE and the best drive.", "--is")] = None,
     rb: Annotated[float | None, number("Ω", "The base resistance.", sign="0 or more")] = None,
-    k: Annotated[float | None, number("", "Adds crowding. In 1/A.", sign="0 or more")] = None,
+    k: Annotated[float | None, number("1/A", "Adds crowding.", sign="0 or more")] = None,
     majority: Annotated[
         float | None,
         number("A", "Adds the diffused base: its majority density at the emitter, times Gd."),
@@ -153,14 +156,18 @@ def switching(
         sheet.add("storage_time_exact", release.time, "s")
         sheet.attempt("fall_time", lambda: lumps.fall_time(ic, off), "s")
         sheet.attempt("fall_time_exact", lambda: lumps.decay_time(release.ic, 0.0, off), "s")
+        if release.ic <= 0:
+            sheet.notes.append(
+                "At so strong a drive, the two lumps empty at once and give no fall."
+            )
         sheet.add("storage_time_constant", 1 / lumps.storage_rate, "s")
         for name, time in lumps.datasheet_times(ic, ib1, held, off).items():
             sheet.add(f"between_10_and_90_percent.{name}", time, "s")
 
 
 def recovery(
-    forward: Annotated[float, number("", "The forward drive, in volts or in amperes.")],
-    reverse: Annotated[float, number("", "The reverse drive, in the same unit.")],
+    forward: Annotated[float, number("V|A", "The forward drive.")],
+    reverse: Annotated[float, number("V|A", "The reverse drive, in the same unit.")],
     f_h: Annotated[float | None, number("Hz", "Where the diode's impedance rolls off.")] = None,
     lifetime: Annotated[float | None, number("s", "In place of --f-h: 1/(2π·fh).")] = None,
     as_json: Json = False,
@@ -174,7 +181,7 @@ def recovery(
 
 def crowding(
     beta_0: Annotated[float | None, number("", "The gain at a small current.")] = None,
-    k: Annotated[float | None, number("", "Mead's constant, in 1/A.", sign="0 or more")] = None,
+    k: Annotated[float | None, number("1/A", "Mead's constant.", sign="0 or more")] = None,
     point: Annotated[
         list[str] | None,
         typer.Option(metavar="IC:BETA", help="Twice or more, to fit β0 and K in their place."),
@@ -186,7 +193,13 @@ def crowding(
     with printed(as_json) as sheet:
         if point:
             options.unused("A fit to --point", beta_0=beta_0, k=k)
-            law = crowded.fit_crowding(*np.array([_point(each) for each in point]).T)
+            currents, gains = np.array([_point(each) for each in point]).T
+            law = crowded.fit_crowding(currents, gains)
+            sheet.add("worst_misfit", misfit := np.abs(law.gain(currents) / gains - 1).max())
+            if misfit > _POOR_FIT or law.beta_0 > 3 * gains.max() or not law.k:
+                sheet.notes.append(
+                    "These gains do not follow crowding from a level β0: do not rely on the fit."
+                )
         else:
             law = crowded.Crowding(
                 *options.needed("Without --point, it", beta_0=beta_0, k=k, ic=ic)[:2]

@@ -1,5 +1,6 @@
 """The options of a calculation: numbers as people type them, checked as they are read."""
 
+import re
 from typing import Annotated, Any, Literal
 
 import typer
@@ -10,6 +11,7 @@ from models.units import parse_number
 from rig.options import kelvin
 
 _SIZES = (1e-30, 1e30)
+_SUFFIXES = {"%": r" ?%$", "1/A": r" ?/A$", "V|A": r" ?[VA]$"}
 
 
 def number(
@@ -20,7 +22,10 @@ def number(
             return typed
         percent = unit == "%" and typed.strip().endswith("%")
         try:
-            value = parse_number(typed.strip().removesuffix("%" * percent), unit.strip("%"))
+            if unit in _SUFFIXES:
+                value = parse_number(re.sub(_SUFFIXES[unit], "", typed.strip()))
+            else:
+                value = parse_number(typed, unit)
         except InputError as error:
             raise typer.BadParameter(f"{error}.") from None
         if sign != "any" and (value < 0 or (value == 0 and sign == "above 0")):
@@ -47,6 +52,12 @@ def temperature_of(celsius: float | None, vt: float | None) -> float:
     if not 5e-3 <= vt <= 0.1:
         raise InputError("--vt must be from 5 to 100 mV. At room temperature it is about 26m.")
     return vt / VOLTS_PER_KELVIN
+
+
+def fixed_is_note(celsius: float | None) -> list[str]:
+    return ["IS is taken as given, at this temperature. Only VT follows it."] * (
+        celsius is not None
+    )
 
 
 def thermal_voltage(celsius: float | None, vt: float | None) -> float:

@@ -50,7 +50,7 @@ def physics(
     beta: Annotated[_Given, number("", "Measured: gives the lifetime and BVCEO.")] = None,
     bvcbo: Annotated[_Given, number("V", "Adds avalanche.")] = None,
     vcb: Annotated[_Given, number("V", "Where M is wanted.", sign="0 or more")] = None,
-    exponent: Annotated[float, number("", "Of Miller's law.")] = Avalanche.exponent,
+    exponent: Annotated[_Given, number("", "Of Miller's law. Default: 3.")] = None,
     material: Annotated[_Material, typer.Option(case_sensitive=False)] = _Material.silicon,
     polarity: Annotated[_Polarity, typer.Option(case_sensitive=False)] = _Polarity.npn,
     ni: Annotated[_Given, number("", "In 1/cm³. Default: the material's.")] = None,
@@ -86,6 +86,10 @@ def physics(
                 emitter_width=emitter_width,
                 emitter_doping=emitter_doping,
             )
+            if not is_:
+                options.unused(
+                    "Without --is, it", area_um2=area_um2, ni=ni, temperature=celsius, vt=vt
+                )
             transit = model.implied_transit_time(f_alpha) if f_alpha else tau_f
             _implied(sheet, in_base, density, area_um2, is_, transit, beta)
         else:
@@ -93,8 +97,11 @@ def physics(
                 "Describe a device, with --base-width and --base-doping, or give what was "
                 "measured: --is, --tau-f, --f-alpha or --bvcbo."
             )
-        if bvcbo or vcb is not None:
-            law = Avalanche(options.needed("Multiplication", bvcbo=bvcbo)[0], exponent)
+        if bvcbo or exponent or vcb is not None:
+            law = Avalanche(
+                options.needed("Multiplication", bvcbo=bvcbo)[0], exponent or Avalanche.exponent
+            )
+            sheet.notes.append(f"Assumed: Miller's law with the exponent {law.exponent:g}.")
             _avalanche(sheet, law, vcb, beta)
         if base_width or is_ or tau_f or f_alpha:
             sheet.notes.append(
