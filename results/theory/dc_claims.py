@@ -26,7 +26,7 @@ def _gain(inverse: bool, evidence: Evidence, inputs: Inputs) -> Outcome | None:
     law = crowding.Crowding(inputs[f"beta{mark}_0"], inputs[f"k{mark}"])
     leakage = inputs[f"open_base{mark}"]
     driven = curve.ib >= min(leakage / law.beta_0, curve.ib[-1])
-    ib, measured = curve.ib[driven], curve.beta[driven]
+    ib, measured = curve.ib[driven], (curve.collected / curve.ib)[driven]
     predicted = law.gain_at_drive(ib) + leakage / ib
     loss = law.k * float(predicted[-1] * ib[-1])
     falls = Assumption(
