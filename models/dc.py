@@ -62,6 +62,7 @@ def solve_forced(
     start: Array | None = None,
     junctions: Junctions = currents,
     iterations: int = 120,
+    tolerance: float = _TOLERANCE,
 ) -> tuple[Array, Array]:
     """Terminal values (4, n) and junction voltages (2, n), all with an npn's signs.
 
@@ -78,7 +79,7 @@ def solve_forced(
                 guess = start[:, block]
             else:
                 guess = _first_guess(part, rows, goal)
-            found = _newton(part, rows, goal, guess, junctions, iterations)
+            found = _newton(part, rows, goal, guess, junctions, iterations, tolerance)
             values[:, block], inner[:, block] = found
     return values, inner
 
@@ -135,7 +136,13 @@ def _take(weights: Array, points: Array | slice) -> Array:
 
 
 def _newton(
-    card: Card, weights: Array, targets: Array, inner: Array, junctions: Junctions, iterations: int
+    card: Card,
+    weights: Array,
+    targets: Array,
+    inner: Array,
+    junctions: Junctions,
+    iterations: int,
+    tolerance: float,
 ) -> tuple[Array, Array]:
     count = targets.shape[1]
     values, solved = np.full((4, count), np.nan), np.full((2, count), np.nan)
@@ -145,7 +152,7 @@ def _newton(
         reached, by_be, by_bc = weighted(weights, state)
         step = junction_step(by_be, by_bc, reached - targets)
         # NaN compares false, so a point without a solution counts as finished and stays NaN.
-        moving = (np.abs(step) > _TOLERANCE * (1.0 + np.abs(inner))).any(axis=0)
+        moving = (np.abs(step) > tolerance * (1.0 + np.abs(inner))).any(axis=0)
         if 2 * np.count_nonzero(moving) <= moving.size or not remaining:
             done = np.flatnonzero(~moving)
             final = state[0] + state[1] * step[0] + state[2] * step[1]

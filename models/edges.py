@@ -3,7 +3,6 @@
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from models.basics import Array
 
@@ -42,8 +41,22 @@ def edge_times(
     return EdgeTimes(start - cause, end - start)
 
 
+def half_way_delay(time: Array, drive: Array, collector: Array) -> float:
+    """Between the 50 % points, as logic is timed. NaN if either is missing."""
+    middles = []
+    for signal in (drive, collector):
+        before, after = settled_levels(signal)
+        found = (
+            _passing(time, (signal - before) / (after - before), 0.5) if after != before else None
+        )
+        middles.append(np.nan if found is None else found)
+    return middles[1] - middles[0]
+
+
 def band_limited(time: Array, signal: Array, bandwidth: float) -> Array:
     """An evenly sampled signal as a scope with a Gaussian response would show it."""
+    from scipy.ndimage import gaussian_filter1d  # a DC fit does not wait for it to load
+
     sigma = np.sqrt(np.log(2)) / (2 * np.pi * bandwidth)
     return np.asarray(gaussian_filter1d(signal, sigma / (time[1] - time[0]), mode="nearest"))
 

@@ -43,9 +43,12 @@ def common_base_gain(y: Array) -> Array:
 
 
 def transition_frequency(frequency: Array, y: Array) -> float | None:
-    """fT from the slope of Im(1/h21), which needs no stretch of exactly −20 dB a decade."""
+    """fT from the slope of Im(1/h21), which needs no stretch of exactly −20 dB a decade.
+
+    It is read at a gain above 10 where there is that much: further up, a package bends the line.
+    """
     loss = 1 / current_gain(y)
-    least_gain = min(4.0, 0.5 / np.abs(loss[0]))
+    least_gain = min(10.0, 0.5 / np.abs(loss[0]))
     below = np.cumsum(np.abs(loss) > 1 / least_gain) == 0
     rolls_off = np.abs(loss[-1]) > np.sqrt(2) * np.abs(loss[0])
     if least_gain < 1 or np.count_nonzero(below) < 3 or not rolls_off:

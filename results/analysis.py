@@ -1,27 +1,23 @@
 """From a run's datasets to its card, figures, comparisons and findings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from models.basics import ZERO_CELSIUS
 from models.card import Card
-from models.fit.dc_fit import fit_dc
-from models.fit.dc_points import DcPoints
-from models.fit.rf_fit import fit_rf
-from models.fit.solver import Estimate
-from models.fit.switching_fit import fit_switching
-from models.theory.materials import GERMANIUM, material_of
-from models.units import show
-from results import comparisons, figures, overlays, screening
+from models.fit.uncertainty import Estimate
+from models.small_signal_figures import small_signal_figures
+from results import comparisons, figures, findings, overlays, screening
 from results.datasets import FITTED_PURPOSES, Dataset, DcSweep, Finding, TwoPort, Waveform
+from results.fitting import Curves, fitted_card
 from results.run_record import RunRecord
 from results.theory.trial import Trial, try_theories
+from results.validity import valid_ranges
 
 _USUAL_VBE_SAT = 0.75
 _DATASHEET_TEMPERATURE = ZERO_CELSIUS + 25.0
 _NEAR_ENOUGH = 10.0
-_GERMANIUM_GAP = 0.67
-_LEFT_OUT = ("CJE", "CJC", "TF", "TR")
+_NO_LIKENESS = 0.3
 
 
 @dataclass
@@ -29,11 +25,14 @@ class Analysis:
     record: RunRecord
     findings: list[Finding]
     card: Card | None = None
-    """None if the data hold no transistor."""
+    """None if the data hold no transistor, or too little of one."""
     parameters: dict[str, Estimate] = field(default_factory=dict)
+    valid: dict[str, tuple[float, float]] = field(default_factory=dict)
     key_figures: dict[str, figures.Figure] = field(default_factory=dict)
+    small_signal: list[tuple[TwoPort, dict[str, float]]] = field(default_factory=list)
     dc: list[overlays.DcOverlay] = field(default_factory=list)
     rf: list[overlays.RfOverlay] = field(default_factory=list)
+    capacitances: list[overlays.CvOverlay] = field(default_factory=list)
     switching: list[overlays.SwitchingOverlay] = field(default_factory=list)
     agreement: list[comparisons.Comparison] = field(default_factory=list)
     limits: list[comparisons.LimitCheck] = field(default_factory=list)
@@ -47,103 +46,111 @@ class Analysis:
 
 def analyse(record: RunRecord, datasets: Sequence[Dataset]) -> Analysis:
     analysis = Analysis(record, list(record.findings))
-    all_dc = [each for each in datasets if isinstance(each, DcSweep)]
-    sweeps = [each for each in all_dc if each.purpose in FITTED_PURPOSES]
     if record.state != "complete":
         message = "The run stopped early. The results rest on the data taken until then."
         analysis.findings.append(Finding("incomplete", message))
-    if not sweeps:
-        return analysis
-    if reason := screening.why_no_transistor(sweeps, record.polarity):
+    curves = Curves.of(record, datasets)
+    if curves.dc and (reason := screening.why_no_transistor(curves.dc, record.polarity)):
         analysis.findings.append(reason)
-        return analysis
+        if not curves.hot:
+            return analysis
+        curves = replace(curves, dc=[])
+    if record.fit.ranges and not (curves.dc or curves.two_ports):
+        analysis.findings.append(Finding("skipped", "No reading lies within --range."))
 
-    two_ports = [e for e in datasets if isinstance(e, TwoPort) and e.purpose in FITTED_PURPOSES]
-    hot = [each for each in two_ports if each.purpose == "hot"]
-    waveforms = [each for each in datasets if isinstance(each, Waveform)]
-    readable = [each for each in waveforms if not each.clipped and overlays.as_record(each).times]
-    shown = [sweep for sweep in sweeps if sweep.purpose != "survey"] or sweeps
-
-    card, parameters = _fit(record, sweeps, two_ports, readable)
-    if all(parameters[name].status == "assumed" for name in ("IS", "BF", "BR")):
-        message = "The readings determine none of IS, BF and BR. Add a Gummel sweep, with IB."
+    card, parameters = fitted_card(record, curves)
+    known = {name for name, each in parameters.items() if each.status != "assumed" or each.fixed}
+    if curves.dc and not curves.hot and (why := _why_no_card(card, known, curves)):
+        message = f"{why} Add a Gummel sweep, with IB."
         analysis.findings.append(Finding("no_transistor_action", message))
         return analysis
-    analysis.card, analysis.parameters = card, parameters
-    analysis.dc = [view for sweep in shown if (view := overlays.dc_overlay(card, sweep))]
-    analysis.rf = overlays.rf_overlays(card, two_ports)
-    analysis.switching = overlays.switching_overlays(card, readable)
-    analysis.agreement = [
-        *map(comparisons.compare_dc, analysis.dc),
-        *comparisons.compare_rf(analysis.rf),
-        *comparisons.compare_switching(analysis.switching),
-    ]
+    if curves.dc or known - record.fit.fixed.keys():
+        analysis.card, analysis.parameters = card, parameters
+    _read_figures(analysis, curves, datasets)
+    _compare(analysis, curves, datasets)
+    analysis.findings += _findings(analysis, curves, datasets)
+    return analysis
+
+
+def _why_no_card(card: Card, known: set[str], curves: Curves) -> str | None:
+    if known.isdisjoint(("IS", "BF", "BR")):
+        return "The readings determine none of IS, BF and BR."
+    if any(screening.gain_as(each, card.polarity) for each in curves.dc):
+        return None
+    views = filter(None, (overlays.dc_overlay(card, each) for each in curves.dc))
+    if all((comparisons.compare_dc(each).error or 0.0) > _NO_LIKENESS for each in views):
+        return "The readings show no current gain, and follow no transistor's curves."
+    return None
+
+
+def _shown(curves: Curves) -> list[DcSweep]:
+    return [sweep for sweep in curves.dc if sweep.purpose != "survey"] or curves.dc
+
+
+def _with_spots(curves: Curves, datasets: Sequence[Dataset]) -> list[DcSweep]:
+    names = {each.name for each in curves.dc}
+    others = [e for e in datasets if isinstance(e, DcSweep) and e.name not in names]
+    return curves.dc + [each for each in others if each.purpose not in FITTED_PURPOSES]
+
+
+def _read_figures(analysis: Analysis, curves: Curves, datasets: Sequence[Dataset]) -> None:
+    """A live run's first bias and drive are those of the test conditions. Of files, the best."""
+    record = analysis.record
+    analysis.small_signal = [(e, small_signal_figures(e.frequency, e.y)) for e in curves.hot]
+    found = figures.dc_figures(_with_spots(curves, datasets), record.polarity, record.part.ic)
+    ranked = analysis.small_signal
+    if record.sources:
+        ranked = sorted(ranked, key=lambda each: -each[1].get("f_t", 0.0))
+    for sweep, values in ranked[:1]:
+        found |= figures.rf_figures(sweep, values)
+    analysis.key_figures = found
+    for edge in ("on", "off"):
+        for waveform in [each for each in curves.waveforms if each.edge == edge][:1]:
+            found |= figures.switching_figures(waveform, analysis.vbe_sat)
+
+
+def _compare(analysis: Analysis, curves: Curves, datasets: Sequence[Dataset]) -> None:
+    record, card = analysis.record, analysis.card
+    analysis.rf = overlays.rf_overlays(card, curves.two_ports, record)
+    analysis.switching = overlays.switching_overlays(card if curves.dc else None, curves.waveforms)
+    if card:
+        analysis.dc = [view for each in _shown(curves) if (view := overlays.dc_overlay(card, each))]
+        analysis.capacitances = [overlays.cv_overlay(card, each) for each in curves.capacitances]
+        modelled = [each for each in analysis.rf if each.sweep.has_bias]
+        analysis.agreement = [
+            *map(comparisons.compare_dc, analysis.dc),
+            *comparisons.compare_rf(modelled),
+            *map(comparisons.compare_cv, analysis.capacitances),
+            *comparisons.compare_switching([e for e in analysis.switching if e.is_modelled]),
+        ]
+        analysis.valid = valid_ranges(analysis.dc, modelled)
     analysis.theory = try_theories(record, datasets)
     at_room = abs(record.temperature - _DATASHEET_TEMPERATURE) <= _NEAR_ENOUGH
+    sweeps = _with_spots(curves, datasets)
     analysis.limits = [
-        comparisons.check_limit(limit, all_dc, hot, record.polarity)
+        comparisons.check_limit(limit, sweeps, curves.hot, record.polarity)
         if at_room
         else comparisons.LimitCheck(limit, None)
         for limit in record.part.limits
     ]
 
-    # The first bias and the first drive are those of the test conditions.
-    found = analysis.key_figures = figures.dc_figures(all_dc, record.polarity, record.part.ic)
-    for sweep in hot[:1]:
-        found |= figures.rf_figures(sweep)
-    for edge in ("on", "off"):
-        for waveform in [each for each in readable if each.edge == edge][:1]:
-            found |= figures.switching_figures(waveform, analysis.vbe_sat)
 
-    for each in shown:
-        analysis.findings += screening.dc_findings(each, record.polarity)
-    analysis.findings += _reach_findings(found)
-    if "bvceo" in found and found["bvceo"].value < (rated := record.part.ratings.get("vceo", 0.0)):
-        message = (
-            f"The part breaks down at {show(found['bvceo'].value, 'V')}, under its rated VCEO of "
-            f"{show(rated, 'V')}. It is damaged, or not of this type."
-        )
-        analysis.findings.append(Finding("low_breakdown", message))
-    if "storage_time" in found and "fall_time" not in found:
-        message = "The fall is too short for the samples of a record as long as the storage time."
-        analysis.findings.append(Finding("unresolved", message))
-    if unreadable := sorted({w.name for w in waveforms} - {w.name for w in readable}):
-        message = f"Clipped, or without a whole edge, and so left out: {', '.join(unreadable)}."
-        analysis.findings.append(Finding("clipped", f"{message} Check the probes."))
-    return analysis
-
-
-def _fit(
-    record: RunRecord,
-    sweeps: Sequence[DcSweep],
-    two_ports: Sequence[TwoPort],
-    waveforms: Sequence[Waveform],
-) -> tuple[Card, dict[str, Estimate]]:
-    """DC first, then capacitances and TF, then TR. Each stage holds what the last has found."""
-    parts = [screening.points_of(sweep, record.polarity, k) for k, sweep in enumerate(sweeps)]
-    points = DcPoints.joined(parts)
-    blank = Card(record.polarity, record.part.name, TNOM=record.temperature)
-    card, parameters = fit_dc(points, blank)
-    if material_of(card.IS, card.TNOM) is GERMANIUM:
-        card = card.changed(EG=_GERMANIUM_GAP)
-        parameters["EG"] = Estimate(card.EG, None, "assumed")
-    if two_ports:
-        card, found = fit_rf(card, [overlays.as_biased(sweep) for sweep in two_ports], points)
-        parameters |= found
-    if records := [overlays.as_record(each) for each in waveforms if each.edge == "off"]:
-        card, found = fit_switching(card, records)
-        parameters |= found
-    for name in _LEFT_OUT:
-        parameters.setdefault(name, Estimate(0.0, None, "assumed"))
-    return card, parameters
-
-
-def _reach_findings(found: dict[str, figures.Figure]) -> Iterator[Finding]:
-    top, cutoff = found.get("f_highest"), found.get("f_alpha")
-    if top and (not cutoff or top.value < 2 * cutoff.value):
-        target = f"2·fα = {show(2 * cutoff.value, 'Hz')}" if cutoff else "fα itself"
-        yield Finding(
-            "short_of_2_f_alpha",
-            f"The analyzer and its fixture end at {show(top.value, 'Hz')}, short of {target}. "
-            "The card is not tested above that frequency.",
-        )
+def _findings(analysis: Analysis, curves: Curves, datasets: Sequence[Dataset]) -> Iterator[Finding]:
+    record, used = analysis.record, {each.name for each in curves.waveforms}
+    whole = {each.name: each for each in datasets if isinstance(each, DcSweep)}
+    for each in _shown(curves):
+        yield from findings.dc_findings(whole[each.name], record.polarity)
+    if analysis.card and record.sources:
+        yield from findings.part_findings(curves.dc, analysis.card, analysis.key_figures)
+    yield from findings.figure_findings(record, analysis.key_figures)
+    if lost := [e.name for e in datasets if isinstance(e, Waveform) and e.name not in used]:
+        message = f"Clipped, or without a whole edge, and so left out: {', '.join(lost)}."
+        yield Finding("clipped", f"{message} Check the probes.")
+    if unbiased := [each.name for each in curves.two_ports if not each.has_bias]:
+        message = f"The bias of {', '.join(unbiased[:3])} is not known, so no card is fitted to it."
+        yield Finding("assumed_bias", f"{message} Give it: --bias vce=5,ic=10m.")
+    if not all(each.is_modelled for each in analysis.switching):
+        needs = "the inverter's resistors, as --bias rb=10k,rc=1k, and a DC sweep of the part"
+        yield Finding("skipped", f"To fit TR to the waveforms, give {needs}.")
+    if curves.two_ports and not (curves.hot or curves.dc or analysis.card):
+        yield Finding("no_transistor_action", "The two-port is passive: it shows no gain.")

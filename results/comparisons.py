@@ -11,7 +11,7 @@ from models.figures import transition_frequency
 from models.fit.rf_fit import capacitances
 from results.datasets import LEAKAGES, DcSweep, TwoPort
 from results.figures import TIME_NAMES, Figure, at_current, dc_curves, leakage_readings, with_gain
-from results.overlays import DcOverlay, RfOverlay, SwitchingOverlay
+from results.overlays import CvOverlay, DcOverlay, RfOverlay, SwitchingOverlay
 from results.run_record import Limit
 
 _DC_TOLERANCE = 0.05
@@ -65,6 +65,10 @@ class LimitCheck(NamedTuple):
 def compare_dc(overlay: DcOverlay) -> Comparison:
     errors = np.concatenate(list(overlay.errors.values()))
     return _judged(overlay.sweep.name, errors, _DC_TOLERANCE)
+
+
+def compare_cv(overlay: CvOverlay) -> Comparison:
+    return _judged(overlay.sweep.name, overlay.errors, _DC_TOLERANCE)
 
 
 def compare_rf(overlays: Sequence[RfOverlay]) -> Iterator[Comparison]:

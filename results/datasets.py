@@ -1,16 +1,18 @@
 """What was measured, in one form for every instrument and file. SI units and true signs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from models.basics import Array, Mask
 from models.edges import Edge
+from models.errors import InputError
 from models.transient import Inverter
+from results.columns import Columns, columns_of, numbered
 
 READINGS = ("vbe", "vce", "ib", "ic", "ie")
 CURRENTS = READINGS[2:]
@@ -44,6 +46,8 @@ TwoPortPurpose: TypeAlias = Literal["hot", "cold", "raw", "spot_low", "spot_high
 
 FITTED_PURPOSES = (*get_args(CurvePurpose), "hot", "cold")
 """Of the datasets that the card is fitted to."""
+BEYOND_THE_MODEL = ("oscillation", "breakdown", "self_heating")
+"""Flags of readings that are true, but show something that Gummel-Poon lacks."""
 LEAKAGES = ("ices", "iceo", "iebo", "icbo")
 """What the curves of a leakage sweep measure, by their number modulo four."""
 
@@ -55,7 +59,7 @@ class Finding(NamedTuple):
     message: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DcSweep:
     """A table with the columns DC_COLUMNS.
 
@@ -65,24 +69,39 @@ class DcSweep:
 
     name: str
     purpose: DcPurpose
-    table: pd.DataFrame
+    table: Columns
 
     def __getitem__(self, column: str) -> Array:
-        return self.table[column].to_numpy(dtype=float)
+        return self.table[column]
 
-    def has_word(self, column: str, word: str) -> Mask:
-        return np.array([word in cell.split() for cell in self.table[column]], dtype=bool)
+    @property
+    def size(self) -> int:
+        return self["curve"].size
 
-    def trusted(self, reading: str) -> Array:
-        """A column with NaN in place of whatever is flagged."""
-        doubtful = [
-            any(flag.partition(":")[2] in ("", reading) for flag in cell.split())
-            for cell in self.table["flags"]
-        ]
-        return np.where(doubtful, np.nan, self[reading])
+    def has_word(self, column: str, *words: str) -> Mask:
+        return self._where(column, lambda word: word in words)
 
-    def curves(self) -> list[Mask]:
-        return [self["curve"] == number for number in np.unique(self["curve"])]
+    def trusted(self, reading: str, also: tuple[str, ...] = ()) -> Array:
+        """A column with NaN in place of whatever is flagged, other than by the flags in `also`."""
+
+        def doubts(flag: str) -> bool:
+            kind, _, about = flag.partition(":")
+            return about in ("", reading) and kind not in ("derived", *also)
+
+        return np.where(self._where("flags", doubts), np.nan, self[reading])
+
+    def curves(self) -> list[Array]:
+        """The rows of each."""
+        order = np.argsort(self["curve"], kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self["curve"][order])) + 1)
+
+    def _where(self, column: str, test: Callable[[str], bool]) -> Mask:
+        codes, cells = self._texts[column]
+        return np.array([any(map(test, cell.split())) for cell in cells], dtype=bool)[codes]
+
+    @cached_property
+    def _texts(self) -> dict[str, tuple[Array, Any]]:
+        return {name: numbered(self[name]) for name in ("forced", "flags")}
 
 
 @dataclass(frozen=True)
@@ -94,7 +113,13 @@ class TwoPort:
     frequency: Array
     y: Array
     bias: Mapping[str, float] = field(default_factory=dict)
-    """vbe, vce, ib and ic at the socket."""
+    """vbe, vce, ib and ic at the socket. NaN where a file does not say."""
+
+    @property
+    def has_bias(self) -> bool:
+        """Whether a card can be put at the same operating point."""
+        base = self.bias["ic" if self.purpose == "hot" else "vbe"]
+        return bool(np.isfinite(base + self.bias["vce"]) and (base or self.purpose != "hot"))
 
 
 @dataclass(frozen=True)
@@ -111,8 +136,36 @@ class Waveform:
     bandwidth: float
     clipped: bool = False
 
+    @property
+    def has_circuit(self) -> bool:
+        """An imported record has resistors of zero, unless the user gave them."""
+        return self.circuit.base_resistance > 0 and self.circuit.collector_resistance > 0
 
-Dataset: TypeAlias = DcSweep | TwoPort | Waveform
+
+@dataclass(frozen=True)
+class CvSweep:
+    """A junction's capacitance, against the base's voltage over the other terminal's."""
+
+    name: str
+    junction: Literal["be", "bc"]
+    voltage: Array
+    capacitance: Array
+
+    @classmethod
+    def of(cls, junction: str, voltage: Array, capacitance: Array) -> Self:
+        known = np.isfinite(voltage + capacitance)
+        if np.unique(voltage[known]).size < 3:
+            raise InputError("it has a capacitance at fewer than three voltages")
+        return cls("", "be" if junction == "be" else "bc", voltage[known], capacitance[known])
+
+    @property
+    def forward_sign(self) -> float:
+        """Of the voltage that makes the capacitance grow. Meters are wired either way round."""
+        order = np.argsort(self.voltage)
+        return 1.0 if np.sum(np.sign(np.diff(self.capacitance[order]))) >= 0 else -1.0
+
+
+Dataset: TypeAlias = DcSweep | TwoPort | Waveform | CvSweep
 
 
 def dc_table(
@@ -121,11 +174,15 @@ def dc_table(
     forced: str,
     at_limit: Mask,
     pulse_width: float | None = None,
-) -> pd.DataFrame:
+) -> Columns:
     """A DC table in which whatever `readings` lacks is empty."""
     overflow = np.any([~np.isfinite(values) for values in readings.values()], axis=0)
     flags = np.where(at_limit, "compliance", np.where(overflow, "overflow", ""))
-    columns = {"curve": curve, **readings, "forced": forced, "flags": flags.tolist()}
-    table = pd.DataFrame(columns).reindex(columns=DC_COLUMNS)
-    table["pulse_width"] = pulse_width or np.nan
-    return table
+    given: dict[str, ArrayLike] = {name: np.asarray(v, float) for name, v in readings.items()}
+    given |= {
+        "curve": curve,
+        "forced": forced,
+        "flags": flags,
+        "pulse_width": pulse_width or np.nan,
+    }
+    return columns_of({name: given.get(name, np.nan) for name in DC_COLUMNS})

@@ -1,13 +1,16 @@
 """The results that programs read: the summary, the card, the subcircuit and the predictions."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from models.basics import ZERO_CELSIUS
 from models.card_text import format_card
+from models.fit.uncertainty import Estimate
 from models.theory.subcircuit import subcircuit_text
-from results import wording
+from results import validity, wording
 from results.analysis import Analysis
+from results.columns import columns_of, csv_text
 from results.run_folder import SIMULATED_NOTICE
 from results.theory.summary import comparison_row, prediction_table, theory_summary
 
@@ -40,21 +43,30 @@ def summary(analysis: Analysis) -> dict[str, Any]:
             *map(comparison_row, analysis.theory.predictions),
             *limits,
         ],
+        "valid": _valid(analysis) if analysis.card else None,
+        "small_signal": [
+            {"dataset": sweep.name, "at": {k: v for k, v in sweep.bias.items() if math.isfinite(v)}}
+            | values
+            for sweep, values in analysis.small_signal
+        ],
         "theory": theory_summary(analysis.theory),
         "findings": [finding._asdict() for finding in analysis.findings],
     }
 
 
+def _valid(analysis: Analysis) -> dict[str, Any]:
+    return {"tolerance": validity.TOLERANCE, **analysis.valid}
+
+
 def files(analysis: Analysis) -> dict[str, str | None]:
     """The text of each file but the summary. None where the data do not give it."""
     table = prediction_table(analysis.theory)
-    simulated = analysis.record.simulated
     return {
         "model.lib": _model_library(analysis) if analysis.card else None,
         "small_signal.lib": _subcircuit(analysis),
-        "predictions.csv": None
-        if table is None
-        else table.assign(simulated=simulated).to_csv(index=False),
+        "predictions.csv": csv_text(columns_of({**table, "simulated": analysis.record.simulated}))
+        if table
+        else None,
     }
 
 
@@ -86,8 +98,17 @@ def _model_library(analysis: Analysis) -> str:
         comments.append(SIMULATED_NOTICE)
     if record.state != "complete":
         comments.append("From a run that stopped early.")
-    if assumed := [name for name, each in analysis.parameters.items() if each.status == "assumed"]:
-        comments.append(f"Assumed, since the data do not determine them: {' '.join(assumed)}.")
+    comments.append(wording.valid_range(_valid(analysis)).replace("µ", "u"))
+    groups: dict[str, Callable[[Estimate], bool]] = {
+        "Fixed by the user": lambda each: each.fixed,
+        "Assumed, since the data do not determine them": lambda e: (
+            e.status == "assumed" and not e.fixed
+        ),
+        "At a bound": lambda each: each.status == "at_limit",
+    }
+    for remark, belongs in groups.items():
+        if names := [name for name, each in analysis.parameters.items() if belongs(each)]:
+            comments.append(f"{remark}: {' '.join(names)}.")
     if differs := [each.quantity for each in analysis.agreement if each.verdict == "differs"]:
         comments.append(f"Differs from the measurement in: {', '.join(differs)}.")
     return format_card(analysis.card, comments)

@@ -1,13 +1,14 @@
 """A run's key figures. They are read from the data, and no model has a part in them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from models import figures as curves
 from models.basics import Array, Polarity, sign_of
+from models.edges import half_way_delay
 from models.fit.dc_points import DcPoints
 from results.datasets import LEAKAGES, DcSweep, TwoPort, Waveform
 from results.overlays import as_record
@@ -58,31 +59,39 @@ def dc_figures(
         | leakage_figures(sweeps, polarity)
         | _breakdown(sweeps, polarity)
     )
+    unknown = {"vce"} if all(np.isnan(each["vce"]).all() for each in sweeps) else set()
     return {
-        name: figure._replace(at={key: sign * float(value) for key, value in figure.at.items()})
+        name: figure._replace(
+            at={k: sign * float(v) for k, v in figure.at.items() if k not in unknown}
+        )
         for name, figure in found.items()
     }
 
 
-def rf_figures(sweep: TwoPort) -> dict[str, Figure]:
+def rf_figures(sweep: TwoPort, small_signal: Mapping[str, float]) -> dict[str, Figure]:
     values = {
-        "f_t": curves.transition_frequency(sweep.frequency, sweep.y),
+        "f_t": small_signal.get("f_t"),
+        "f_max": small_signal.get("f_max"),
         "f_alpha": curves.alpha_cutoff(sweep.frequency, sweep.y),
         "f_highest": float(sweep.frequency[-1]),
     }
-    at = {name: sweep.bias[name] for name in ("ic", "vce")}
+    at = {name: sweep.bias[name] for name in ("ic", "vce") if np.isfinite(sweep.bias[name])}
     return {name: Figure(value, "Hz", at) for name, value in values.items() if value}
 
 
 def switching_figures(waveform: Waveform, vbe: float) -> dict[str, Figure]:
     times = as_record(waveform).times
     at = drive_currents(waveform, vbe)
-    pairs = zip(TIME_NAMES[waveform.edge], times or (), strict=False)
+    pairs = [*zip(TIME_NAMES[waveform.edge], times or (), strict=False)]
+    signals = waveform.time, waveform.drive, waveform.collector
+    pairs.append((f"turn_{waveform.edge}_delay", half_way_delay(*signals)))
     return {name: Figure(value, "s", at) for name, value in pairs if np.isfinite(value)}
 
 
 def drive_currents(waveform: Waveform, vbe: float) -> dict[str, float]:
     """The currents that the circuit sets, given the magnitude of VBE(sat)."""
+    if not waveform.has_circuit:
+        return {}
     circuit = waveform.circuit
     base = vbe * np.sign(circuit.supply)
     saturated = np.median(
@@ -108,10 +117,10 @@ def leakage_readings(sweeps: Sequence[DcSweep], polarity: Polarity) -> Iterator[
     """The last reading of each curve, which has had the longest to settle."""
     for sweep in (each for each in sweeps if each.purpose == "leakage"):
         for curve in sweep.curves():
-            row = int(np.flatnonzero(curve)[-1])
+            row = int(curve[-1])
             name = LEAKAGES[int(sweep["curve"][row]) % len(LEAKAGES)]
             current, across = ("ib", "vbe") if name == "iebo" else ("ic", "vce")
-            flags = sweep.table["flags"].iloc[row].split()
+            flags = sweep["flags"][row].split()
             if {"compliance", "overflow"}.isdisjoint(flags):
                 lost = f"noise_floor:{current}" in flags
                 value = LEAST_CURRENT if lost else abs(float(sweep[current][row]))
@@ -156,13 +165,20 @@ def _peak_gain(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figur
             if points.ib.size and purpose == "output_forward":  # further up, it may avalanche
                 points = points.take(points.vce <= max(points.vce.min(), 1.0) + 0.01)
             if points.ib.size:
-                gain = (points.collector - open_base_current(points)) / points.ib
-                smooth = median_filter(gain, 3, mode="nearest")
+                leakage = open_base_current(points)
+                gain = (points.collector - leakage) / points.ib
+                gain[points.collector < min(3 * leakage, points.collector.max())] = 0.0
+                smooth = np.median(sliding_window_view(np.pad(gain, 1, mode="edge"), 3), axis=1)
                 k = int(np.argmax(np.where(gain < 1.05 * smooth, gain, 0.0)))
                 at = {"ic": points.collector[k], "vce": points.vce[k]}
                 peaks.append(Figure(float(gain[k]), "", at))
         if peaks:
-            return {"hfe_peak": max(peaks, key=lambda figure: figure.value)}
+            # Avalanche eats the base current of a curve at a high VCB, and so inflates its gain.
+            usual = np.median([each.value for each in peaks])
+            sound = [
+                each for each in peaks if purpose != "gummel_forward" or each.value < 1.5 * usual
+            ]
+            return {"hfe_peak": max(sound, key=lambda figure: figure.value)}
     return {}
 
 

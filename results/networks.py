@@ -1,23 +1,38 @@
-"""Two-port conversions and de-embedding, by scikit-rf."""
+"""Two-port conversions and de-embedding, by scikit-rf. A DC fit does not wait for it to load."""
+
+from typing import Any
 
 import numpy as np
-import skrf
-from skrf.calibration.deembedding import OpenShort
+from numpy.typing import ArrayLike
 
 from models.basics import Array
+from models.errors import InputError
 from results.datasets import TwoPort
 
 
-def admittances_from(s: Array) -> Array:
-    return np.asarray(skrf.network.s2y(s, 50.0))
+def admittances_from(s: Array, ohms: ArrayLike = 50.0) -> Array:
+    import skrf
+
+    if not np.all(np.abs(s) < 1e6):
+        raise InputError("its S-parameters have a gap, or a value that no two-port has")
+    return np.asarray(skrf.network.s2y(s, np.broadcast_to(ohms, (len(s), 2))))
 
 
 def de_embedded(measured: TwoPort, open_socket: TwoPort, short: TwoPort) -> Array:
-    """The admittances without the socket. Open and short must hold the measured frequencies."""
+    """The admittances without the socket. Open and short must span the measured frequencies."""
+    from skrf.calibration.deembedding import OpenShort
+
     frequency = measured.frequency
-    nearest = np.abs(np.log(frequency[:, None] / open_socket.frequency)).argmin(axis=1)
-    dummies = (_network(frequency, dummy.y[nearest]) for dummy in (open_socket, short))
+    # Each dummy is interpolated in the form in which it is nearly linear in frequency.
+    empty = _at(frequency, open_socket.frequency, open_socket.y)
+    shorted = np.linalg.inv(_at(frequency, short.frequency, np.linalg.inv(short.y)))
+    dummies = (_network(frequency, y) for y in (empty, shorted))
     return np.asarray(OpenShort(*dummies).deembed(_network(frequency, measured.y)).y)
+
+
+def _at(wanted: Array, frequency: Array, matrices: Array) -> Array:
+    elements = [np.interp(wanted, frequency, each) for each in matrices.reshape(-1, 4).T]
+    return np.array(elements).T.reshape(-1, 2, 2)
 
 
 def touchstone_text(two_port: TwoPort, comments: list[str]) -> str:
@@ -27,6 +42,8 @@ def touchstone_text(two_port: TwoPort, comments: list[str]) -> str:
     return str(text)
 
 
-def _network(frequency: Array, y: Array) -> skrf.Network:
+def _network(frequency: Array, y: Array) -> Any:
+    import skrf
+
     axis = skrf.Frequency.from_f(frequency, unit="Hz")
     return skrf.Network(frequency=axis, s=skrf.network.y2s(y, 50.0), z0=50.0)

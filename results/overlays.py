@@ -1,7 +1,7 @@
 """The fitted card, evaluated at the conditions of each dataset. Comparisons and plots use these."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from models import dc
 from models.basics import Array
 from models.card import Card
 from models.figures import admittance_noise
+from models.fit import cv_fit
 from models.fit.dc_points import DcPoints, DcProblem
 from models.fit.rf_fit import BiasedSweep, RfProblem
 from models.fit.switching_fit import Record, modelled
-from results.datasets import DcSweep, TwoPort, Waveform
+from results.datasets import CvSweep, DcSweep, TwoPort, Waveform
+from results.run_record import RunRecord
 from results.screening import points_of
 
 _CLEAR_OF_NOISE = 30.0
@@ -50,9 +52,23 @@ class SwitchingOverlay:
     measured: Record
     model: Record
 
+    @property
+    def is_modelled(self) -> bool:
+        return bool(np.isfinite(self.model.collector).any())
 
-def as_biased(sweep: TwoPort) -> BiasedSweep:
-    return BiasedSweep(sweep.frequency, sweep.y, sweep.bias, sweep.purpose == "hot")
+
+@dataclass(frozen=True)
+class CvOverlay:
+    sweep: CvSweep
+    model: Array
+    errors: Array
+
+
+def as_biased(sweep: TwoPort, record: RunRecord) -> BiasedSweep:
+    """VBE is a thermometer only against DC sweeps that were pulsed, as those of a file are not."""
+    hot = sweep.purpose == "hot"
+    bias = {**sweep.bias, "vbe": np.nan} if hot and record.sources else sweep.bias
+    return BiasedSweep(sweep.frequency, sweep.y, bias, hot)
 
 
 def as_record(waveform: Waveform) -> Record:
@@ -60,7 +76,7 @@ def as_record(waveform: Waveform) -> Record:
 
 
 def dc_overlay(card: Card, sweep: DcSweep) -> DcOverlay | None:
-    everything = points_of(sweep, card.polarity)
+    everything = points_of(sweep, card.polarity, beyond_the_model=True)
     points, curve = everything.take(everything.usable), sweep["curve"][everything.usable]
     if not curve.size:
         return None
@@ -81,15 +97,27 @@ def dc_overlay(card: Card, sweep: DcSweep) -> DcOverlay | None:
     return DcOverlay(sweep, curve, points, model, errors)
 
 
-def rf_overlays(card: Card, sweeps: Sequence[TwoPort]) -> list[RfOverlay]:
-    if not sweeps:
-        return []
-    problem = RfProblem(card, [as_biased(sweep) for sweep in sweeps])
-    parts = zip(sweeps, problem.admittances(card), problem.temperatures.tolist(), strict=True)
-    return [RfOverlay(*each) for each in parts]
+def rf_overlays(card: Card | None, sweeps: Sequence[TwoPort], record: RunRecord) -> list[RfOverlay]:
+    """The model is NaN where there is no card, or the bias is not known."""
+    found = {e.name: RfOverlay(e, np.full_like(e.y, np.nan), np.nan) for e in sweeps}
+    if card and (biased := [each for each in sweeps if each.has_bias]):
+        problem = RfProblem(card, [as_biased(sweep, record) for sweep in biased])
+        parts = zip(biased, problem.admittances(card), problem.temperatures.tolist(), strict=True)
+        found |= {each[0].name: RfOverlay(*each) for each in parts}
+    return list(found.values())
 
 
-def switching_overlays(card: Card, waveforms: Sequence[Waveform]) -> list[SwitchingOverlay]:
-    records = [as_record(waveform) for waveform in waveforms]
-    views = modelled(card, records) if records else []
-    return [SwitchingOverlay(*each) for each in zip(waveforms, records, views, strict=True)]
+def cv_overlay(card: Card, sweep: CvSweep) -> CvOverlay:
+    voltage = sweep.forward_sign * sweep.voltage
+    model = cv_fit.capacitance(card, sweep.junction[1].upper(), voltage)
+    judged = (voltage <= cv_fit.MOST_FORWARD) & (sweep.capacitance > 0)
+    return CvOverlay(sweep, model, model / np.where(judged, sweep.capacitance, np.nan) - 1)
+
+
+def switching_overlays(card: Card | None, waveforms: Sequence[Waveform]) -> list[SwitchingOverlay]:
+    """The model is NaN where there is no card, or the circuit is not known."""
+    records = {each.name: as_record(each) for each in waveforms}
+    views = {k: replace(each, collector=np.nan * each.collector) for k, each in records.items()}
+    if card and (known := [each.name for each in waveforms if each.has_circuit]):
+        views |= zip(known, modelled(card, [records[name] for name in known]), strict=True)
+    return [SwitchingOverlay(each, records[each.name], views[each.name]) for each in waveforms]

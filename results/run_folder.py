@@ -1,27 +1,27 @@
 """A run's folder. Data go to disk as they arrive, and no file is ever left half written."""
 
+import itertools
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from models.errors import InputError
 from results import run_record
-from results.datasets import DC_COLUMNS, READINGS, Dataset, DcSweep, Finding, TwoPort, Waveform
+from results.columns import columns_of, csv_text, stacked
+from results.datasets import Dataset, DcSweep, Finding, TwoPort
+from results.faults import screened
 from results.networks import touchstone_text
-from results.run_record import DcEntry, Entry, RunRecord, State, TwoPortEntry, WaveformEntry
+from results.run_record import Entry, RunRecord, State, TwoPortEntry
 from results.schema import validated
-from results.screening import screened
+from results.tables import tabulated, untabulated
 
 SIMULATED_NOTICE = "SIMULATED: made by bjtrig's simulated bench, not measured on a real part."
-
-_Y_COLUMNS = [f"y{pair}_{part}" for pair in (11, 12, 21, 22) for part in ("re", "im")]
-_WAVE_COLUMNS = ("time", "drive", "collector")
 
 
 def now() -> str:
@@ -31,6 +31,16 @@ def now() -> str:
 def safe_name(text: str) -> str:
     """The text as a file name that every system takes."""
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", text)[-80:].strip("_.-") or "unnamed"
+
+
+def unique_names(texts: Iterable[str]) -> list[str]:
+    """File names that differ even where letter case does not count."""
+    taken: dict[str, str] = {}
+    for stem in map(safe_name, texts):
+        names = itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2)))
+        name = next(each for each in names if each.lower() not in taken)
+        taken[name.lower()] = name
+    return list(taken.values())
 
 
 def check_vacant(path: Path) -> None:
@@ -84,20 +94,13 @@ class RunFolder:
             raise InputError(f"{file} is not the record of a run.")
         return cls(path, validated(RunRecord, content, file, run_record.FORMAT))
 
-    def add(self, item: Dataset | Finding) -> None:
+    def add(self, *items: Dataset | Finding) -> None:
         """A DC sweep whose name is taken continues the one before."""
-        if isinstance(item, Finding):
-            self.record.findings.append(item)
-        else:
-            entry, table = self._tabulate(item)
-            file = self._file(entry)
-            self.write(file, table.assign(simulated=self.record.simulated).to_csv(index=False))
-            if isinstance(item, TwoPort):
-                comments = [SIMULATED_NOTICE] * self.record.simulated
-                comments += [f"{name} = {value:.6g}" for name, value in item.bias.items()]
-                self.write(file.with_suffix(".s2p"), touchstone_text(item, comments))
-            if entry not in self.record.datasets:
-                self.record.datasets.append(entry)
+        for item in items:
+            if isinstance(item, Finding):
+                self.record.findings.append(item)
+            else:
+                self._store(item)
         self._save_record()
 
     def finish(self, state: State, bench_time: float | None = None) -> None:
@@ -109,7 +112,7 @@ class RunFolder:
         for entry in self.record.datasets:
             file = self.path / self._file(entry)
             try:
-                found.append(_read(entry, pd.read_csv(file)))
+                found.append(untabulated(entry, file.read_text("utf-8-sig")))
             except OSError as error:
                 raise InputError(f"Cannot read {file}: {error.strerror}.") from None
             except (ValueError, LookupError) as error:
@@ -118,6 +121,19 @@ class RunFolder:
 
     def write(self, name: Path | str, text: str) -> None:
         write_whole(self.path / name, text)
+
+    def _store(self, item: Dataset) -> None:
+        entry, table = tabulated(self._screened(item) if isinstance(item, DcSweep) else item)
+        file = self._file(entry)
+        self.write(file, csv_text(columns_of({**table, "simulated": self.record.simulated})))
+        if isinstance(item, TwoPort):
+            comments = [SIMULATED_NOTICE] * self.record.simulated
+            comments += [
+                f"{name} = {value:.6g}" for name, value in item.bias.items() if np.isfinite(value)
+            ]
+            self.write(file.with_suffix(".s2p"), touchstone_text(item, comments))
+        if entry not in self.record.datasets:
+            self.record.datasets.append(entry)
 
     def _save_record(self) -> None:
         content = self.record.model_dump(mode="json")
@@ -129,41 +145,8 @@ class RunFolder:
         raw = isinstance(entry, TwoPortEntry) and entry.purpose == "raw"
         return Path("data", "raw" if raw else "", f"{entry.name}.csv")
 
-    def _tabulate(self, dataset: Dataset) -> tuple[Entry, pd.DataFrame]:
-        if isinstance(dataset, DcSweep):
-            if earlier := self._growing.get(dataset.name):
-                table = pd.concat([earlier.table, dataset.table], ignore_index=True)
-                dataset = replace(dataset, table=table)
-            self._growing[dataset.name] = dataset
-            entry = DcEntry(name=dataset.name, purpose=dataset.purpose)
-            return entry, screened(dataset, self.record.polarity).table
-        if isinstance(dataset, TwoPort):
-            parts = np.ascontiguousarray(dataset.y, dtype=complex).reshape(-1, 4).view(float)
-            columns = {"frequency": dataset.frequency} | dict(zip(_Y_COLUMNS, parts.T, strict=True))
-            table = pd.DataFrame(columns).assign(**dataset.bias)
-            return TwoPortEntry(name=dataset.name, purpose=dataset.purpose), table
-        fields = dict(vars(dataset))
-        table = pd.DataFrame({name: fields.pop(name) for name in _WAVE_COLUMNS})
-        return WaveformEntry(**fields), table
-
-
-def _read(entry: Entry, table: pd.DataFrame) -> Dataset:
-    if table.empty:
-        raise ValueError("it has no rows")
-    if isinstance(entry, DcEntry):
-        types = dict.fromkeys((*READINGS, "pulse_width"), float) | {"curve": int}
-        table = table[list(DC_COLUMNS)].astype(types)
-        for column in ("forced", "flags"):
-            table[column] = [cell if isinstance(cell, str) else "" for cell in table[column]]
-        return DcSweep(entry.name, entry.purpose, table)
-    columns = ["frequency", *_Y_COLUMNS] if isinstance(entry, TwoPortEntry) else list(_WAVE_COLUMNS)
-    numbers = table[columns].to_numpy(float)
-    if not np.isfinite(numbers).all():
-        raise ValueError("a value is missing")
-    if isinstance(entry, TwoPortEntry):
-        y = np.ascontiguousarray(numbers[:, 1:]).view(complex).reshape(-1, 2, 2)
-        biased = entry.purpose != "raw" or "vbe" in table
-        bias = {name: float(table[name].iloc[0]) for name in READINGS[:4] if biased}
-        return TwoPort(entry.name, entry.purpose, numbers[:, 0], y, bias)
-    fields = {name: value for name, value in entry if name != "kind"}
-    return Waveform(**fields, time=numbers[:, 0], drive=numbers[:, 1], collector=numbers[:, 2])
+    def _screened(self, sweep: DcSweep) -> DcSweep:
+        if earlier := self._growing.get(sweep.name):
+            sweep = replace(sweep, table=stacked([earlier.table, sweep.table]))
+        self._growing[sweep.name] = sweep
+        return screened(sweep, self.record.polarity)

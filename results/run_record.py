@@ -1,12 +1,15 @@
 """The content of `run.json`: what was tested, with what, and which data files there are."""
 
+from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from models.basics import Polarity
+from models.card import PARAMETERS
 from models.edges import Edge
 from models.errors import InputError
+from models.fit.constraints import Constraints
 from models.transient import Inverter
 from models.units import parse_number
 from results.datasets import LEAKAGES, DcPurpose, Finding, TwoPortPurpose
@@ -106,7 +109,35 @@ class WaveformEntry(Strict):
     clipped: bool
 
 
-Entry = Annotated[DcEntry | TwoPortEntry | WaveformEntry, Field(discriminator="kind")]
+class CvEntry(Strict):
+    kind: Literal["capacitance"] = "capacitance"
+    name: Name
+    junction: Literal["be", "bc"]
+
+
+class FitOptions(Strict):
+    """What the user has settled for the fit. An end that is open is null."""
+
+    fixed: dict[str, float | None] = Field(default_factory=dict)
+    """Null is infinity."""
+    bounds: dict[str, tuple[float, float | None]] = Field(default_factory=dict)
+    ranges: dict[Literal["vbe", "vce", "ib", "ic", "frequency"], tuple[float, float | None]] = (
+        Field(default_factory=dict)
+    )
+
+    @model_validator(mode="after")
+    def _of_a_card(self) -> Self:
+        if unknown := sorted({*self.fixed, *self.bounds} - set(PARAMETERS)):
+            raise ValueError(f"{unknown[0]} is not a parameter of the card")
+        return self
+
+    @property
+    def constraints(self) -> Constraints:
+        fixed = {name: inf if value is None else value for name, value in self.fixed.items()}
+        return Constraints(fixed, {k: (low, high or inf) for k, (low, high) in self.bounds.items()})
+
+
+Entry = Annotated[DcEntry | TwoPortEntry | WaveformEntry | CvEntry, Field(discriminator="kind")]
 
 
 class RunRecord(Strict):
@@ -124,6 +155,7 @@ class RunRecord(Strict):
     sources: dict[str, str] = Field(default_factory=dict)
     """The file that each imported dataset came from."""
     settings: dict[str, Any] = Field(default_factory=dict)
+    fit: FitOptions = Field(default_factory=FitOptions)
     started: str
     finished: str | None = None
     bench_time: float | None = None

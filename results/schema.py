@@ -16,7 +16,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 class Strict(BaseModel):
     """A misspelt key is an error, so that a rating is never dropped unnoticed."""
 
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
 def _number(unit: str, value: Any) -> float:

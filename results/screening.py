@@ -1,27 +1,29 @@
 """Looks at DC data before any model does: polarity, kind of sweep, noise, and what went wrong."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from models.basics import Array, Polarity, sign_of
 from models.fit.dc_points import DcPoints
 from models.units import show
-from results.datasets import CURRENTS, READINGS, DcPurpose, DcSweep, Finding
+from results.datasets import BEYOND_THE_MODEL, CURRENTS, READINGS, DcPurpose, DcSweep, Finding
 
 _LEAST_NOISE = 1e-10  # the offset of a good SMU's lowest range
 _MOST_NOISE = 1e-7  # a larger current with the wrong sign is breakdown or a substrate diode
-_FLOOR = 3.0  # times the noise
+FLOOR = 3.0  # times the noise
+_DOUBTFUL_WEIGHT = 0.5
 _GAINS = (1e-3, 1e5)
 
-LEAST_CURRENT = _FLOOR * _LEAST_NOISE
+ASSUMED_VCB = 1.0
+LEAST_CURRENT = FLOOR * _LEAST_NOISE
 
 
 def gain_as(sweep: DcSweep, polarity: Polarity) -> float:
     """The sum of the current gains at the points that show a transistor of this polarity."""
     ib, ic, ie = (sign_of(polarity) * sweep[name] for name in CURRENTS)
-    collected = np.fmax(ic, np.where(np.isnan(ie), -ic - ib, ie))
+    collected = np.fmax(np.where(np.isnan(ic), -ie - ib, ic), np.where(np.isnan(ie), -ic - ib, ie))
     acting = (ib > _MOST_NOISE) & (collected > _MOST_NOISE)
     return float(np.sum(collected[acting] / ib[acting]))
 
@@ -42,18 +44,21 @@ def polarity_of(sweeps: Sequence[DcSweep]) -> Polarity:
 
 def purpose_of(sweep: DcSweep, polarity: Polarity) -> DcPurpose:
     """A Gummel sweep moves the base drive along each curve, and an output sweep holds it."""
-    points = points_of(sweep, polarity)
+    points = points_of(sweep, polarity, beyond_the_model=True)
     reverse = bool(np.nansum(np.sign(points.vce)) < 0)
     junction = points.vbc if reverse else points.vbe
     drive = np.where(points.by_current, 0.025 * np.log(np.abs(points.ib) + 1e-15), junction)
-    moved = [np.ptp(known) for c in sweep.curves() if (known := drive[c & np.isfinite(drive)]).size]
+    moved = [
+        np.ptp(known) for c in sweep.curves() if (known := drive[c][np.isfinite(drive[c])]).size
+    ]
     if moved and np.median(moved) > 0.02:
         return "gummel_reverse" if reverse else "gummel_forward"
     return "output_reverse" if reverse else "output_forward"
 
 
-def noise_of(sweep: DcSweep, polarity: Polarity) -> dict[str, float]:
-    """From readings that should be zero, and from those with an impossible sign."""
+@lru_cache(maxsize=32)
+def noise_of(sweep: DcSweep, polarity: Polarity) -> Mapping[str, float]:
+    """From readings that should be zero, those with an impossible sign, and the last digit."""
     if sweep.purpose == "leakage":  # here such readings are what is measured
         return dict.fromkeys(CURRENTS, _LEAST_NOISE)
     vbe, vce, *currents = (sign_of(polarity) * sweep[name] for name in READINGS)
@@ -64,37 +69,56 @@ def noise_of(sweep: DcSweep, polarity: Polarity) -> dict[str, float]:
     noise = {}
     for name, current, sign in zip(CURRENTS, currents, expected, strict=True):
         stray = (idle | (drive > 0) & (sign * current < 0)) & (np.abs(current) < _MOST_NOISE)
-        typical = np.quantile(np.abs(current[stray]), 0.9) if stray.any() else 0.0
-        noise[name] = max(float(typical), _LEAST_NOISE)
+        forced = sweep.has_word("forced", name)
+        levels = [_LEAST_NOISE, _spread(current[stray & ~forced])]
+        if not forced.any():
+            off = current[(np.abs(drive) < 0.35) & np.isfinite(current)]
+            # Noise of any size shows by changing its sign from one reading to the next.
+            if off.size >= 8 and np.mean(off[1:] * off[:-1] < 0) > 0.25:
+                levels.append(min(_spread(off), 3 * float(np.median(np.abs(off)))))
+            levels.append(_last_digit(current) / FLOOR)
+        noise[name] = max(levels)
     return noise
 
 
-def screened(sweep: DcSweep, polarity: Polarity) -> DcSweep:
-    """The sweep with a flag on each reading that is lost in the noise."""
-    flags = [cell.split() for cell in sweep.table["flags"]]
-    for name, noise in noise_of(sweep, polarity).items():
-        for row in np.flatnonzero(np.abs(sweep[name]) < _FLOOR * noise):
-            flags[row].append(f"noise_floor:{name}")
-    cells = [" ".join(dict.fromkeys(words)) for words in flags]
-    return replace(sweep, table=sweep.table.assign(flags=cells))
+def _spread(readings: Array) -> float:
+    return float(np.quantile(np.abs(readings), 0.9)) if readings.size else 0.0
 
 
-def points_of(sweep: DcSweep, polarity: Polarity, number: int = 0) -> DcPoints:
-    vbe, vce, ib, ic, ie = (sign_of(polarity) * sweep.trusted(name) for name in READINGS)
+def _last_digit(readings: Array) -> float:
+    """The power of ten that all readings are multiples of, if they are too many for chance."""
+    distinct = np.unique(np.abs(readings[np.isfinite(readings)]))[:200]
+    steps = 10.0 ** -np.arange(2, 10)
+    multiples = distinct / steps[:, None]
+    whole = np.all(np.abs(multiples - multiples.round()) < 1e-6, axis=1)
+    return float(steps[whole][0]) if whole.any() and distinct.size >= 8 else 0.0
+
+
+def points_of(
+    sweep: DcSweep, polarity: Polarity, number: int = 0, beyond_the_model: bool = False
+) -> DcPoints:
+    """A sweep with no VCE is taken to be forward active."""
+    also = BEYOND_THE_MODEL if beyond_the_model else ()
+    vbe, vce, ib, ic, ie = (sign_of(polarity) * sweep.trusted(name, also) for name in READINGS)
+    if np.isnan(sweep["vce"]).all():
+        vce = np.nan_to_num(vbe, nan=0.7) + ASSUMED_VCB
     by_current = sweep.has_word("forced", "ib") | np.isnan(sweep["vbe"])
     noise = np.tile(list(noise_of(sweep, polarity).values()), (vbe.size, 1))
-    return DcPoints(vbe, vce, ib, ic, ie, by_current, noise, np.full(vbe.size, number))
+    weight = np.where(sweep.has_word("flags", *BEYOND_THE_MODEL), _DOUBTFUL_WEIGHT, 1.0)
+    return DcPoints(vbe, vce, ib, ic, ie, by_current, noise, np.full(vbe.size, number), weight)
 
 
 def why_no_transistor(sweeps: Sequence[DcSweep], polarity: Polarity) -> Finding | None:
     """The reason, if these sweeps cannot yield a model."""
-    parts = [points_of(sweep, polarity) for sweep in sweeps]
+    parts = [points_of(sweep, polarity, beyond_the_model=True) for sweep in sweeps]
     points = DcPoints.joined(parts)
     acting = points.usable & (np.fmax(points.collector, points.emitter) > _MOST_NOISE / 10)
     if np.count_nonzero(acting) < 3:
         return Finding(
             "no_transistor_action",
-            "Fewer than three readings have a junction turned on and a current collected.",
+            "Fewer than three readings have a junction turned on and a current collected."
+            + " If a file does not hold its base drive, give it: --bias ib=10u."
+            * bool(np.isnan(points.vbe).all() and np.isnan(points.ib).all()),
         )
     for sweep, own in zip(sweeps, parts, strict=True):
         flowing = np.isfinite(sweep["ib"]) & (_collected(own) > 10 * _MOST_NOISE)
@@ -113,28 +137,6 @@ def why_no_transistor(sweeps: Sequence[DcSweep], polarity: Polarity) -> Finding 
             "The base current does not control the collector current. Check the pins and contacts.",
         )
     return None
-
-
-def dc_findings(sweep: DcSweep, polarity: Polarity) -> Iterator[Finding]:
-    if not points_of(sweep, polarity).usable.any():
-        yield Finding(
-            "skipped", f"Not used: {sweep.name} has no reading with a junction turned on."
-        )
-        return
-    if limited := np.count_nonzero(sweep.has_word("flags", "compliance")):
-        yield Finding(
-            "compliance",
-            f"{limited} of {len(sweep.table)} points in {sweep.name} reached an SMU's limit and "
-            "were left out of the fit. The card is not tested at those biases.",
-        )
-    for name, noise in noise_of(sweep, polarity).items():
-        lost = np.count_nonzero(sweep.has_word("flags", f"noise_floor:{name}"))
-        if lost > 0.4 * len(sweep.table):
-            yield Finding(
-                "noise_floor",
-                f"{lost} of {len(sweep.table)} readings of {name.upper()} in {sweep.name} are "
-                f"under {show(_FLOOR * noise, 'A', 2)}, in the noise, and were left out.",
-            )
 
 
 def _collected(points: DcPoints) -> Array:

@@ -15,12 +15,15 @@ _FIGURES = {
     "vce_sat": "VCE(sat)",
     "vbe_sat": "VBE(sat)",
     "f_t": "fT",
+    "f_max": "fmax",
     "f_alpha": "fα",
     "f_highest": "Swept up to",
     "delay_time": "Delay time",
     "rise_time": "Rise time",
     "storage_time": "Storage time",
     "fall_time": "Fall time",
+    "turn_on_delay": "50 % delay, on",
+    "turn_off_delay": "50 % delay, off",
     "icbo": "ICBO",
     "ices": "ICES",
     "iceo": "ICEO",
@@ -111,6 +114,19 @@ def temperature(kelvin: float, assumed: bool) -> str:
 
 def conditions(at: Mapping[str, float]) -> str:
     return ", ".join(f"{k.upper()} {show(v, 'V' if k[0] == 'v' else 'A')}" for k, v in at.items())
+
+
+def valid_range(valid: Mapping[str, Any]) -> str:
+    units = {"ic": ("IC", "A"), "vce": ("VCE", "V"), "frequency": ("frequencies", "Hz")}
+    spans = [
+        f"{name} from {show(valid[key][0], unit, 2)} to {show(valid[key][1], unit, 2)}"
+        for key, (name, unit) in units.items()
+        if key in valid
+    ]
+    within = f"within {100 * valid['tolerance']:.0f} %"
+    if not spans:
+        return f"No range of the forward-active region is shown to be {within}."
+    return f"The card is good to {within} for {', '.join(spans)}."
 
 
 def figure_rows(figures: Mapping[str, Row]) -> Iterator[tuple[str, str, str]]:

@@ -1,8 +1,11 @@
 """The command line. Each command imports what it needs, so that none waits for the others'."""
 
+import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import Annotated, NoReturn
@@ -22,8 +25,8 @@ app = typer.Typer(
 )
 
 
-def _option(metavar: str, text: str) -> typer.models.OptionInfo:
-    return typer.Option(metavar=metavar, help=text, show_default=False)  # type: ignore[no-any-return]
+def _option(metavar: str, text: str, *names: str) -> typer.models.OptionInfo:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)  # type: ignore[no-any-return]
 
 
 Out = Annotated[Path | None, _option("DIR", "A new run folder. Default: runs/PART-TIME.")]
@@ -37,6 +40,18 @@ Dut = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Fixes the simulated noise.")]
+Polarity = Annotated[str | None, _option("npn|pnp", "Default: from the data.")]
+Open = Annotated[Path | None, _option("FILE", "The empty socket, for de-embedding.", "--open")]
+Short = Annotated[Path | None, _option("FILE", "The shorted socket.", "--short")]
+Columns = Annotated[str | None, _option("A,B", "A table's columns, such as vce,-,ic:mA.")]
+Bias = Annotated[list[str] | None, _option("NAME=VALUE", "What a file lacks, such as vce=5,ic=2m.")]
+Decimal = Annotated[str | None, _option("comma|point", "Where 1,234 could be either.")]
+Sheet = Annotated[str | None, _option("NAME", "Of a workbook.")]
+Fix = Annotated[list[str] | None, _option("NAME=VALUE", "Holds a parameter, such as NF=1.")]
+Bound = Annotated[list[str] | None, _option("NAME=LOW:HIGH", "Bounds one, such as RB=5:50.")]
+Range = Annotated[
+    list[str] | None, _option("NAME=LOW:HIGH", "Fits only these, such as ic=1u:10m.", "--range")
+]
 
 
 class Interrupted(BaseException):
@@ -109,27 +124,62 @@ def characterize(
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE|DIR...", help="Of one device.")],
     part: Annotated[str | None, _option("NAME|FILE", "Gives the name and the limits.")] = None,
-    polarity: Annotated[str | None, _option("npn|pnp", "Default: from the data.")] = None,
+    polarity: Polarity = None,
     temperature: Annotated[str | None, _option("C", "In °C. Default: from the files.")] = None,
+    open_file: Open = None,
+    short_file: Short = None,
+    columns: Columns = None,
+    bias: Bias = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    fix: Fix = None,
+    bound: Bound = None,
+    ranges: Range = None,
+    each: Annotated[
+        bool, typer.Option("--each", help="Each file or sub-folder is a device. Writes one table.")
+    ] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out the page.")] = False,
     out: Out = None,
 ) -> None:
-    """Fit a model to IC-CAP MDM files or KickStart exports."""
-    from rig import importing, terminal
+    """Fit a model to files that were measured elsewhere."""
+    with _loading():
+        from rig import fit_options, importing, terminal
+        from rig.sources import Reader
 
-    celsius = _celsius(temperature)
-    result = importing.fit(
-        files, part=part, polarity=polarity, temperature=celsius, report=not no_report, out=out
-    )
-    terminal.show_result(result)
+    subject, stated = importing.subject_and_polarity(part, polarity)
+    hints = fit_options.hints_of(columns, bias, stated, decimal, sheet)
+    options = fit_options.fit_options(fix, bound, ranges)
+    reader = Reader.of(hints, open_file, short_file)
+    job = importing.Import(reader, subject, _celsius(temperature), options, not no_report)
+    if each:
+        from rig.batch import fit_each
+
+        terminal.show_table(*fit_each(job, files, out, terminal.say))
+    else:
+        terminal.show_result(importing.carry_out(job, files, out))
 
 
 @app.command()
-def convert(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    polarity: Polarity = None,
+    open_file: Open = None,
+    short_file: Short = None,
+    columns: Columns = None,
+    bias: Bias = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
     """Print what is read from a file, as CSV."""
-    from results.formats.reading import as_table
+    from results.columns import csv_text
+    from rig import fit_options
+    from rig.converting import as_table
+    from rig.sources import Reader
 
-    sys.stdout.write(as_table(file).to_csv(index=False, lineterminator="\n"))
+    stated = fit_options.polarity_of(polarity, None)
+    hints = fit_options.hints_of(columns, bias, stated, decimal, sheet)
+    table = as_table(file, Reader.of(hints, open_file, short_file))
+    sys.stdout.write(csv_text(table))
 
 
 @app.command()
@@ -188,6 +238,15 @@ def main() -> None:
     except (BjtrigError, Interrupted) as error:
         print(f"bjtrig: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         sys.exit(error.exit_status)
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Modules stay to the end. Searching them for garbage would take a fifth of a short job."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
 
 
 def _interrupt(number: int, frame: FrameType | None) -> NoReturn:

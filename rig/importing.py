@@ -1,27 +1,47 @@
 """Files that were measured elsewhere become a run folder, and get the same analysis."""
 
-import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import rig
-from models.basics import ZERO_CELSIUS, Polarity
-from models.errors import InputError
-from results.datasets import DcSweep, Finding
-from results.formats.reading import read_dc
-from results.formats.text import DcFile, NotDcData
-from results.run_folder import RunFolder, now, safe_name
-from results.run_record import RunRecord, Subject
-from results.screening import gain_as, polarity_of, purpose_of
-from rig.options import kelvin, vacant_folder
-from rig.part_file import load_part
-from rig.reporting import Result, conclude
+import numpy as np
 
-MOST_FILES = 200
-MOST_POINTS = 200_000
+import rig
+from models.basics import ZERO_CELSIUS, Polarity, sign_of
+from models.errors import InputError
+from results.datasets import (
+    READINGS,
+    CvSweep,
+    Dataset,
+    DcSweep,
+    Finding,
+    TwoPort,
+    Waveform,
+    dc_table,
+)
+from results.formats.contents import Contents
+from results.run_folder import RunFolder, now, safe_name, unique_names
+from results.run_record import FitOptions, RunRecord, Subject
+from results.screening import gain_as, polarity_of, purpose_of
+from rig import fit_options
+from rig.fit_options import Pairs
+from rig.options import kelvin, vacant_folder
+from rig.reporting import Result, conclude
+from rig.sources import Reader
 
 _SAME_TEMPERATURE = 3.0  # kelvin
+_LEAST_BIASES = 5
+
+
+@dataclass(frozen=True)
+class Import:
+    """The checked options of a fit, which hold for any files."""
+
+    reader: Reader
+    part: Subject | None
+    celsius: float | None
+    options: FitOptions
+    report: bool
 
 
 def fit(
@@ -32,83 +52,89 @@ def fit(
     temperature: float | None = None,
     report: bool = True,
     out: str | Path | None = None,
+    open_file: str | Path | None = None,
+    short_file: str | Path | None = None,
+    columns: str | Iterable[str] | None = None,
+    bias: Pairs = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    fix: Pairs = None,
+    bounds: Pairs = None,
+    ranges: Pairs = None,
 ) -> Result:
-    """Fits one model to the DC sweeps in files and folders, as `bjtrig fit` does.
+    """Fits one model to the measurements in files and folders, as `bjtrig fit` does.
 
-    `temperature` is in °C, and overrides what the files say.
+    `temperature` is in °C, and overrides what the files say. `bias`, `fix`, `bounds` and `ranges`
+    are written as their options are, or as mappings such as `{"BF": (100, 300)}`.
     """
     paths = [Path(files)] if isinstance(files, str | Path) else [Path(each) for each in files]
-    wanted = None if part is None else load_part(part)
-    stated = _stated_polarity(polarity, wanted.polarity if wanted else None)
-    read, findings = _read_all(paths)
-    sweeps = {
-        path: DcSweep(name, "gummel_forward", read[path].table)
-        for path, name in zip(read, _unique_names(read), strict=True)
-    }
-    celsius = _temperature(read) if temperature is None else temperature
-    if temperature is not None:
-        findings += _overridden(read, kelvin(temperature))
+    subject, stated = subject_and_polarity(part, polarity)
+    reader = Reader.of(
+        fit_options.hints_of(columns, bias, stated, decimal, sheet), open_file, short_file
+    )
+    options = fit_options.fit_options(fix, bounds, ranges)
+    return carry_out(Import(reader, subject, temperature, options, report), paths, out)
+
+
+def subject_and_polarity(
+    part: str | Path | None, polarity: str | None
+) -> tuple[Subject | None, Polarity | None]:
+    if part is None:
+        return None, fit_options.polarity_of(polarity, None)
+    from rig.part_file import load_part  # it brings in all of the procedures
+
+    wanted = load_part(part)
+    return wanted.subject, fit_options.polarity_of(polarity, wanted.polarity)
+
+
+def carry_out(job: Import, paths: list[Path], out: str | Path | None) -> Result:
+    read, findings = job.reader.read_all(paths)
+    celsius = _temperature(read) if job.celsius is None else job.celsius
+    if job.celsius is not None:
+        findings += _overridden(read, kelvin(job.celsius))
+    for path, contents in read.items():
+        findings += [
+            each._replace(message=f"{path.name}: {each.message}") for each in contents.remarks
+        ]
+    found = [(path, each) for path, contents in read.items() for each in contents.datasets]
+    found += _biases_as_sweep(found)
+    polarity = _polarity(found, job.reader.hints.polarity)
+    names = unique_names(each.name or path.stem for path, each in found)
     record = RunRecord(
         bjtrig=rig.__version__,
-        simulated=False,
-        polarity=_polarity(sweeps, stated),
+        simulated=any(each.simulated for each in read.values()),
+        polarity=polarity,
         temperature=kelvin(celsius),
         temperature_assumed=celsius is None,
-        part=wanted.subject if wanted else Subject(name=_common_name(list(read))),
-        sources={sweep.name: str(path) for path, sweep in sweeps.items()},
+        part=job.part or Subject(name=_common_name(list(read))),
+        sources={name: str(path) for name, (path, _) in zip(names, found, strict=True)},
+        fit=job.options,
         started=now(),
         findings=findings,
     )
     folder = RunFolder.create(vacant_folder(out, record.part.name), record)
-    for sweep in sweeps.values():
-        folder.add(replace(sweep, purpose=purpose_of(sweep, record.polarity)))
+    named = []
+    for name, (_, each) in zip(names, found, strict=True):
+        if isinstance(each, DcSweep) and not each.name:
+            each = replace(each, purpose=purpose_of(each, polarity))
+        named.append(replace(each, name=name))
+    folder.add(*named)
     folder.finish("complete")
-    return conclude(folder, page=report)
+    return conclude(folder, page=job.report)
 
 
-def _read_all(paths: list[Path]) -> tuple[dict[Path, DcFile], list[Finding]]:
-    """Files of other kinds are passed over, so that a folder or a pattern may hold them."""
-    files = {file.resolve(): file for path in paths for file in _expanded(path)}
-    if len(files) > MOST_FILES:
-        raise InputError(f"These are {len(files)} files; one fit takes up to {MOST_FILES}.")
-    read: dict[Path, DcFile] = {}
-    others = []
-    for file in files.values():
-        try:
-            read[file] = read_dc(file)
-        except NotDcData as error:
-            others.append(str(error))
-        if sum(len(each.table) for each in read.values()) > MOST_POINTS:
-            raise InputError(
-                f"With {file} there are over {MOST_POINTS} points, the most for a fit."
-            )
-    if not read:
-        hint = "Folders within a folder are not searched." * any(p.is_dir() for p in paths)
-        raise InputError("\n".join(["There is no DC sweep to fit.", *others[:3], hint]).strip())
-    return read, [Finding("skipped", f"Not used: {reason}") for reason in others]
-
-
-def _expanded(path: Path) -> list[Path]:
-    try:
-        if (path / "run.json").is_file():
-            raise InputError(f"{path} is a run folder. To fit it again: bjtrig report {path}")
-        if path.is_dir():
-            return sorted(f for f in path.iterdir() if f.is_file() and not f.name.startswith("."))
-        # Windows shells leave patterns to the program.
-        matches = [] if path.exists() or not path.name else sorted(path.parent.glob(path.name))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
-    return matches or [path]
-
-
-def _unique_names(paths: Iterable[Path]) -> Iterator[str]:
-    taken: set[str] = set()
-    for path in paths:
-        stem = safe_name(path.stem)
-        names = itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2)))
-        name = next(each for each in names if each.lower() not in taken)
-        taken.add(name.lower())
-        yield name
+def _biases_as_sweep(found: list[tuple[Path, Dataset]]) -> list[tuple[Path, Dataset]]:
+    """With no DC sweep, the biases of a series of two-ports are a Gummel sweep."""
+    hot = [(path, e.bias) for path, e in found if isinstance(e, TwoPort) and e.purpose == "hot"]
+    hot = [
+        (path, bias) for path, bias in hot if np.isfinite(bias["vbe"] + bias["vce"] + bias["ic"])
+    ]
+    if len(hot) < _LEAST_BIASES or any(isinstance(each, DcSweep) for _, each in found):
+        return []
+    readings = {name: np.array([bias[name] for _, bias in hot]) for name in READINGS[:4]}
+    readings = {name: values for name, values in readings.items() if np.isfinite(values).all()}
+    table = dc_table(0, readings, "vbe vce", np.zeros(len(hot), dtype=bool))
+    return [(hot[0][0], DcSweep("biases", "gummel_forward", table))]
 
 
 def _common_name(paths: list[Path]) -> str:
@@ -118,38 +144,43 @@ def _common_name(paths: list[Path]) -> str:
     return "_".join(shared) or safe_name(paths[0].resolve().parent.name)
 
 
-def _stated_polarity(option: str | None, of_part: Polarity | None) -> Polarity | None:
-    if option is None:
-        return of_part
-    word = option.strip().lower()
-    if word not in ("npn", "pnp"):
-        raise InputError(f"The polarity must be npn or pnp, not {option!r}.")
-    if of_part not in (None, word):
-        raise InputError(f"--polarity says {word}, but the part is {of_part}.")
-    return "npn" if word == "npn" else "pnp"
+def _polarity(found: list[tuple[Path, Dataset]], stated: Polarity | None) -> Polarity:
+    sweeps = [(path, each) for path, each in found if isinstance(each, DcSweep)]
+    signs = [(path, sign) for path, each in found if (sign := _sign(each))]
+    guess: Polarity = "pnp" if sum(sign for _, sign in signs) < 0 else "npn"
+    polarity = stated or (polarity_of([each for _, each in sweeps]) if sweeps else guess)
+    own: Polarity = "pnp" if polarity == "npn" else "npn"
+    against = [path for path, each in sweeps if gain_as(each, own) and not gain_as(each, polarity)]
+    if against := against + [path for path, sign in signs if sign == sign_of(own)]:
+        others = "the part is said to be" if stated else "the other files are"
+        raise InputError(
+            f"By its signs {against[0]} is {own}, but {others} {polarity}.\n"
+            "Fit one device at a time. If a file holds a pnp's magnitudes, give --polarity pnp."
+        )
+    if not (stated or sweeps or signs):
+        # The emitter junction's capacitance grows towards forward bias.
+        emitters = [
+            e.forward_sign for _, e in found if isinstance(e, CvSweep) and e.junction == "be"
+        ]
+        return "pnp" if sum(emitters) < 0 else "npn"
+    return polarity
 
 
-def _polarity(sweeps: dict[Path, DcSweep], stated: Polarity | None) -> Polarity:
-    found = stated or polarity_of(list(sweeps.values()))
-    own: Polarity = "pnp" if found == "npn" else "npn"
-    for path, sweep in sweeps.items():
-        if gain_as(sweep, own) and not gain_as(sweep, found):
-            others = "the part is said to be" if stated else "the other files are"
-            raise InputError(
-                f"By the sign of its base current {path} is {own}, but {others} {found}.\n"
-                "Fit one device at a time. A pnp's voltages and currents must be negative."
-            )
-    return found
+def _sign(dataset: Dataset) -> float:
+    """+1 where a two-port or a waveform shows an npn, and −1 for a pnp."""
+    if isinstance(dataset, TwoPort) and dataset.purpose == "hot":
+        return float(np.sign(np.nan_to_num(dataset.bias["vce"])))
+    return float(np.sign(dataset.circuit.supply)) if isinstance(dataset, Waveform) else 0.0
 
 
-def _overridden(read: dict[Path, DcFile], stated: float) -> Iterator[Finding]:
+def _overridden(read: dict[Path, Contents], stated: float) -> Iterator[Finding]:
     for path, file in read.items():
         if file.temperature and abs(file.temperature - stated) > _SAME_TEMPERATURE:
             own = f"{file.temperature - ZERO_CELSIUS:g} °C"
             yield Finding("temperature", f"{path.name} says {own}; --temperature overrides that.")
 
 
-def _temperature(read: dict[Path, DcFile]) -> float | None:
+def _temperature(read: dict[Path, Contents]) -> float | None:
     known = sorted(
         (f.temperature - ZERO_CELSIUS, path) for path, f in read.items() if f.temperature
     )

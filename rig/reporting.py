@@ -25,7 +25,7 @@ class Result:
     summary: dict[str, Any]
     """The content of `summary.json`."""
     card: str
-    """The text of `model.lib`."""
+    """The text of `model.lib`. Empty where the data give figures, but no card."""
     report: Path | None
 
 
@@ -58,7 +58,7 @@ def conclude(folder: RunFolder, progress: Progress = quietly, page: bool = True)
 
         progress("Drawing the report", 1.0)
         folder.write("report.html", render(analysis, card))
-    if not card:
+    if not card and not analysis.key_figures:
         reasons = [finding.message for finding in analysis.findings[-2:]]
         raise NoModel("\n".join([f"The data in {folder.path} give no model.", *reasons]))
     return Result(folder.path, summary, card, folder.path / "report.html" if page else None)

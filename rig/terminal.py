@@ -2,10 +2,10 @@
 
 import itertools
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from models.basics import ZERO_CELSIUS
@@ -27,6 +27,8 @@ class ProgressLine:
     """A line for each stage, above a moving bar if there is a terminal to show it."""
 
     def __init__(self) -> None:
+        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
         columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
         self._bar = Progress(*columns, console=_err, transient=True, disable=not _err.is_terminal)
         self._task = self._bar.add_task("Connecting", total=1.1)
@@ -49,6 +51,15 @@ class ProgressLine:
             self._bar.start()
 
         return paused
+
+
+def say(line: str) -> None:
+    _err.print(line, style="dim")
+
+
+def show_table(file: Path, fitted: int, failed: int) -> None:
+    _out.print(f"Fitted {fitted} of {fitted + failed} devices.")
+    _out.print(f"Table:  {file}")
 
 
 def say_simulated() -> None:
@@ -118,6 +129,8 @@ def show_result(result: Result) -> None:
         _out.print(f"Fit:    {verdict.sentence}")
     if verdict := wording.theory_verdict(summary["comparisons"]):
         _out.print(f"Theory: {verdict.sentence}")
-    _out.print(f"Model:  {result.folder / 'model.lib'}")
+    if result.card:
+        _out.print(f"Range:  {wording.valid_range(summary['valid'])}")
+        _out.print(f"Model:  {result.folder / 'model.lib'}")
     if result.report:
         _out.print(f"Report: {result.report}")

@@ -1,10 +1,27 @@
 """Measurement files as other programs write them, with readings of an ideal transistor."""
 
 import numpy as np
+import pandas as pd
+
+from rig.converting import as_table
+from rig.fit_options import hints_of
+from rig.sources import Reader
 
 IS, BF, VT = 2e-15, 150.0, 0.0258649
 VBE = np.linspace(0.5, 0.75, 11)
 IC = IS * np.exp(VBE / VT)
+
+
+def saved(folder, content, name="sweep.txt"):
+    file = folder / name
+    file.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return file
+
+
+def converted(file, columns=None, bias=None, polarity=None, decimal=None, sheet=None, dummies=()):
+    """What `bjtrig convert` prints."""
+    hints = hints_of(columns, bias, polarity, decimal, sheet)
+    return pd.DataFrame(as_table(file, Reader.of(hints, *dummies or (None, None))))
 
 
 def mdm(sign=1, temperature="27", limit=0.1):

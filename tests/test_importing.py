@@ -37,7 +37,7 @@ def test_a_flagged_point_stays_out_of_the_fit_and_in_the_data(tmp_path):
 def test_other_files_in_a_folder_are_named_and_passed_over(tmp_path):
     folder = write(tmp_path / "in", a=files.mdm(), notes="Bench 3")
     (finding,) = rig.fit(folder, report=False, out=tmp_path / "run").summary["findings"]
-    assert "notes.mdm is neither" in finding["message"]
+    assert "notes.mdm: it is of no format" in finding["message"]
 
 
 def test_files_of_one_name_are_both_kept(tmp_path):

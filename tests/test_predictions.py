@@ -11,6 +11,7 @@ import rig
 from instruments.guard import UnsafeRequest
 from instruments.roles import Pulse, Sweep
 from models.card_text import format_card
+from results.columns import rows_where
 from results.datasets import DcSweep, TwoPort
 from results.run_folder import RunFolder
 from results.theory.trial import try_theories
@@ -46,6 +47,7 @@ def test_middlebrook_and_mead_predict_the_2n36():
             "agrees",
         )
         assert found["error"] <= tolerance
+    assert comparison(summary, "mead", "beta")["error"] < 0.02
     reach = comparison(summary, "middlebrook", "y12b")["range"]["to"]
     assert 0.88 < reach / (2 * summary["figures"]["f_alpha"]["value"]) <= 1
     untargeted = comparison(summary, "middlebrook", "y12e")
@@ -123,13 +125,13 @@ def altered(dataset):
         return replace(dataset, y=dataset.y * [[1.5, 1.3], [1.2, 1.7]])
     if not isinstance(dataset, DcSweep):
         return replace(dataset, time=1.3 * dataset.time)
-    table = dataset.table.copy()
+    table = {name: values.copy() for name, values in dataset.table.items()}
     for name in ("vbe", "vce", "ic"):
-        table.loc[~dataset.has_word("forced", name), name] *= 1.2
+        table[name][~dataset.has_word("forced", name)] *= 1.2
     if dataset.purpose == "leakage":
         table["ib"] *= 1.2
     if dataset.purpose == "output_forward":
-        table["ic"] *= 1 + table["vce"].abs() / 100
+        table["ic"] *= 1 + abs(table["vce"]) / 100
     return replace(dataset, table=table)
 
 
@@ -186,7 +188,7 @@ def test_every_part_of_a_run_that_was_cut_short_gives_its_predictions():
     first = next(k for k, each in enumerate(datasets) if each.name == "spot_gain")
     counts = []
     for k in [k for k in range(first, first + 10) if isinstance(datasets[k], DcSweep)]:
-        cut = replace(datasets[k], table=datasets[k].table[:1])
+        cut = replace(datasets[k], table=rows_where(datasets[k].table, slice(1)))
         counts.append(len(try_theories(record, [*datasets[:k], cut]).predictions))
     assert counts == sorted(counts)
     assert counts[0] >= 5

@@ -11,18 +11,13 @@ import pytest
 import rig
 from models.card_text import parse_card
 from models.units import parse_number
-from results.formats.reading import as_table, read_dc
+from results.formats.reading import read_file
 from tests import measured_files as files
+from tests.measured_files import converted, saved
 
 FORMATS = pytest.mark.parametrize(
     "text", [files.mdm(), files.kickstart()], ids=["mdm", "kickstart"]
 )
-
-
-def saved(folder, content, name="sweep.txt"):
-    file = folder / name
-    file.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return file
 
 
 def assert_is_the_ideal_sweep(table):
@@ -45,35 +40,35 @@ def assert_is_the_ideal_sweep(table):
     ],
 )
 def test_a_file_reads_the_same_however_it_was_saved(text, save, tmp_path):
-    assert_is_the_ideal_sweep(read_dc(saved(tmp_path, save(text))).table)
+    assert_is_the_ideal_sweep(converted(saved(tmp_path, save(text))))
 
 
 def test_kickstart_with_semicolons_and_decimal_commas(tmp_path):
     text = re.sub(r"(?<=\d)\.", ",", files.kickstart().replace(",", ";"))
-    assert_is_the_ideal_sweep(read_dc(saved(tmp_path, text)).table)
+    assert_is_the_ideal_sweep(converted(saved(tmp_path, text)))
 
 
 def test_kickstart_with_its_columns_in_another_order(tmp_path):
     lines = files.kickstart().splitlines()
     lines[8:] = [",".join(line.split(",")[::-1]) for line in lines[8:]]
-    assert_is_the_ideal_sweep(read_dc(saved(tmp_path, "\n".join(lines))).table)
+    assert_is_the_ideal_sweep(converted(saved(tmp_path, "\n".join(lines))))
 
 
 def test_voltages_are_taken_from_the_emitter(tmp_path):
     text = files.mdm().replace("SMU3 0.1 CON 0", "SMU3 0.1 CON -0.25")
-    table = read_dc(saved(tmp_path, text)).table
+    table = converted(saved(tmp_path, text))
     np.testing.assert_allclose(table["vbe"], files.VBE + 0.25)
     np.testing.assert_allclose(table["vce"], 2.25)
 
 
 def test_a_reading_at_compliance_is_flagged_and_kept(tmp_path):
-    table = read_dc(saved(tmp_path, files.mdm(limit=files.IC[-1]))).table
+    table = converted(saved(tmp_path, files.mdm(limit=files.IC[-1])))
     assert list(table["flags"]) == [""] * 10 + ["compliance"]
 
 
 @pytest.mark.parametrize(("header", "kelvin"), [("85", 358.15), ("300", 300.0), (".", None)])
 def test_an_mdm_temperature_above_200_is_kelvin(header, kelvin, tmp_path):
-    found = read_dc(saved(tmp_path, files.mdm(temperature=header))).temperature
+    found = read_file(saved(tmp_path, files.mdm(temperature=header))).temperature
     assert found == pytest.approx(kelvin)
 
 
@@ -81,7 +76,7 @@ def test_an_mdm_temperature_above_200_is_kelvin(header, kelvin, tmp_path):
     ("content", "cause"),
     [
         ("", "is empty"),
-        ("a,b\n1,2\n", "neither an IC-CAP"),
+        ("a,b\n1,2\n", "does not name two quantities"),
         (bytes(range(256)), "not a text file"),
         (files.mdm().replace("END_DB", ""), "cut short"),
         (files.mdm().replace("\n0.55 ", "\n0.5x5 "), "line 18: '0.5x5' is not a number"),
@@ -96,14 +91,14 @@ def test_an_mdm_temperature_above_200_is_kelvin(header, kelvin, tmp_path):
 )
 def test_a_bad_file_is_refused_with_the_cause(content, cause, tmp_path):
     with pytest.raises(rig.InputError, match=cause):
-        read_dc(saved(tmp_path, content))
+        converted(saved(tmp_path, content))
 
 
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
     with (tmp_path / "large.mdm").open("wb") as file:
         file.truncate(60_000_000)
     with pytest.raises(rig.InputError, match="the limit is 50 MB"):
-        read_dc(tmp_path / "large.mdm")
+        converted(tmp_path / "large.mdm")
 
 
 @FORMATS
@@ -114,7 +109,7 @@ def test_a_garbled_file_is_read_or_refused_and_nothing_else(text, tmp_path):
         last = first + chance.choice([1, 3, 20, 500])
         garbled = text[:first] + chance.choice(["", "\n", ",", "x", '"', " 7 ", "#"]) + text[last:]
         try:
-            assert len(as_table(saved(tmp_path, garbled))) > 0
+            assert len(converted(saved(tmp_path, garbled))) > 0
         except rig.InputError:
             refused += 1
     assert refused > 50
@@ -127,7 +122,7 @@ def test_convert_prints_the_one_table(bjtrig, tmp_path):
 
 
 def test_a_library_gives_a_row_a_model(shared):
-    assert len(as_table(shared / "data/cards/standard.bjt")) == 90
+    assert len(converted(shared / "data/cards/standard.bjt")) == 90
 
 
 def test_a_card_in_another_simulators_spelling():

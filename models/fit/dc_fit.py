@@ -1,15 +1,21 @@
 """The DC parameters of a Gummel-Poon card, by one least-squares fit to all sweeps."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from math import inf
+
+import numpy as np
 
 from models.card import Card
 from models.fit import solver
+from models.fit.constraints import UNCONSTRAINED, Constraints
 from models.fit.dc_points import DcPoints, DcProblem
 from models.fit.dc_start import starting_card
-from models.fit.solver import Estimate, Solution, Unknown
+from models.fit.solver import Solution, Unknown
+from models.fit.uncertainty import Estimate, estimates
 
 _RB = Unknown("RB", 1e-4, 1e6, 0.0)
-_CORE = (
+CORE = (
     Unknown("IS", 1e-30, 1e-2, 1e-14, spread=3.0, essential=True),
     Unknown("NF", 0.8, 2.5, 1.0, spread=0.1),
     Unknown("BF", 1e-2, 1e5, 100.0, essential=True),
@@ -25,33 +31,77 @@ _CORE = (
     Unknown("IKR", 1e-8, 1e4, inf),
     Unknown("VAR", 1.5, 1e5, inf),
     _RB,
-    Unknown("RE", 1e-5, 1e4, 0.0),
+    Unknown("RE", 1e-5, 1e6, 0.0),
     Unknown("RC", 1e-5, 1e5, 0.0),
 )
 _LEAST_RB = Unknown("RBM", 1e-5, 1e6, None)
 _HALF_WAY = Unknown("IRB", 1e-9, 10.0, inf)
 BASE_RESISTANCE = (_RB, _LEAST_RB, _HALF_WAY)
 _COMPANIONS = {"ISE": ["NE"], "ISC": ["NC"], "RB": ["RBM", "IRB"], "RBM": ["IRB"]}
+_SAMPLE = 100  # points of each sweep
+_LEAST_SAMPLE = 600
 _WORTH_MORE_PARAMETERS = 0.7  # of the cost
 
 
-def fit_dc(points: DcPoints, blank: Card) -> tuple[Card, dict[str, Estimate]]:
-    """`blank` gives the polarity, the name and the temperature."""
-    problem = DcProblem(points.take(points.usable))
-    start = starting_card(problem.points, blank)
-    core = solver.assuming(_CORE, IS=start.IS, BF=start.BF, BR=start.BR, NR=start.NR)
+def fit_dc(
+    points: DcPoints,
+    blank: Card,
+    given: Constraints = UNCONSTRAINED,
+    pose: Callable[[DcPoints], DcProblem] = DcProblem,
+) -> tuple[Card, dict[str, Estimate]]:
+    """`blank` gives the polarity, the name and the temperature.
+
+    The form of the card is found on a sample of the points, and its values on all of them.
+    """
+    points = points.take(points.usable)
+    sample = pose(points.thinned(max(_SAMPLE, _LEAST_SAMPLE // np.unique(points.sweep).size)))
+    start = starting_card(points, blank)
+    listed = given.free(solver.assuming(CORE, IS=start.IS, BF=start.BF, BR=start.BR, NR=start.NR))
+    unseen = _unseen(points) - given.bounds.keys()
+    core = [each for each in listed if each.name not in unseen]
+    held = {each.name: each.assumed or 0.0 for each in listed if each.name in unseen}
+    given = replace(given, fixed={**held, **given.fixed})
+    start = given.applied(start)
+    if not core:
+        return start, {}
     best = min(
-        (solver.solve(problem, each, core, 1e-3) for each in _starts(start)),
+        (solver.solve(sample, given.applied(each), core, 1e-3) for each in _starts(start)),
         key=lambda solution: solution.cost,
     )
-    best = _with_varying_base_resistance(problem, solver.solve(problem, best.card, core))
+    best = solver.solve(sample, best.card, core)
+    if given.fixed.keys().isdisjoint(each.name for each in BASE_RESISTANCE):
+        best = _with_varying_base_resistance(sample, best, given)
     if best.card.RBM is not None:
         # While RB was constant, the other parameters may have bent to make up for it.
         series = {name: getattr(best.card, name) for name in ("RB", "RBM", "IRB", "RE", "RC")}
-        afresh = solver.solve(problem, start.changed(**series), best.free)
+        afresh = solver.solve(sample, start.changed(**series), best.free)
         best = min(best, afresh, key=lambda solution: solution.cost)
-    best = solver.pruned(problem, best, _COMPANIONS)
-    return best.card, solver.estimates(best, [*core, *(u for u in best.free if u not in core)])
+    kept = solver.pruned(sample, best, _COMPANIONS)
+    whole = pose(points)
+    final = solver.solve(whole, kept.card, kept.free, 1e-6)
+    # The shift is that of the sample, carried over to the final values.
+    ratios = {u.name: getattr(best.card, u.name) / getattr(kept.card, u.name) for u in kept.free}
+    unpruned = final.card.changed(**{k: getattr(final.card, k) * v for k, v in ratios.items()})
+    unknowns = [*listed, *(each for each in final.free if each not in core)]
+    found = estimates(whole, final, unknowns, unpruned)
+    for name in ("ISE", "ISC"):
+        if "IS" in held and name in found and found[name].status != "assumed":
+            found[name] = found[name]._replace(correlated_with=(*found[name].correlated_with, "IS"))
+    return final.card, found
+
+
+def _unseen(points: DcPoints) -> set[str]:
+    """Parameters that sweeps of this kind cannot show. If freed, they would soak up any misfit."""
+    names: set[str] = set()
+    if np.isnan(points.vbe).all():
+        names |= {"IS", "NF", "NR", "RB"} | ({"VAR"} if np.all(points.vce > -0.2) else set())
+    elif np.nanmax(points.vbc) - np.nanmin(points.vbc) < 1e-6:
+        names |= {"VAF", "VAR"}
+    if not points.shows_gain:
+        names |= {"BF", "ISE", "NE", "ISC", "NC", "RB"}
+    if not np.any((points.vbc > 0.05) | np.isnan(points.vbe) & ~points.forward_active):
+        names |= {"BR", "NR", "ISC", "NC", "IKR"}
+    return names
 
 
 def _starts(start: Card) -> list[Card]:
@@ -62,14 +112,19 @@ def _starts(start: Card) -> list[Card]:
     ]
 
 
-def _with_varying_base_resistance(problem: DcProblem, plain: Solution) -> Solution:
+def _with_varying_base_resistance(
+    problem: DcProblem, plain: Solution, given: Constraints
+) -> Solution:
     """RB may fall with the base charge or with the base current, if that fits much better."""
     card = plain.card.changed(RB=2 * plain.card.RB, RBM=plain.card.RB / 2)
     typical_ib = plain.card.thermal_voltage / card.RB
     tried = [
-        solver.solve(problem, card, [*plain.free, _LEAST_RB], 1e-3),
+        solver.solve(problem, card, [*plain.free, *given.free([_LEAST_RB])], 1e-3),
         solver.solve(
-            problem, card.changed(IRB=typical_ib), [*plain.free, _LEAST_RB, _HALF_WAY], 1e-3
+            problem,
+            card.changed(IRB=typical_ib),
+            [*plain.free, *given.free([_LEAST_RB, _HALF_WAY])],
+            1e-3,
         ),
     ]
     best = plain

@@ -9,6 +9,8 @@ import numpy as np
 from models import dc
 from models.basics import Array, Mask
 from models.card import Card
+from models.fit.dc_slopes import sensitivities
+from models.fit.solver import Unknown
 
 MATCHED = ("vbe", "ib", "ic", "ie")
 NOMINAL_ERROR = 0.01
@@ -18,6 +20,8 @@ _READINGS_PER_SWEEP = 100  # neighbours share their errors, so more of them add 
 _NOISE_MARGIN = 10.0  # below this many times its noise, a current's error counts as absolute
 _DIFFERENCE_ERROR = 1e-3  # of two currents, where their difference is wanted
 _UNSOLVED = 3.0
+_LAST_STEP = 3e-5  # volts. It is taken along the tangent, which leaves 2 ppm of a current
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class DcPoints:
     noise: Array
     """Of ib, ic and ie: shape (n, 3)."""
     sweep: Array
+    weight: Array
+    """Under 1 where the part does something that the model cannot."""
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -41,6 +47,11 @@ class DcPoints:
 
     def take(self, points: Mask) -> Self:
         return type(self)(*(getattr(self, field.name)[points] for field in fields(self)))
+
+    def thinned(self, most: int) -> Self:
+        """At most about so many points of each sweep, spread over it without a regular stride."""
+        counts = np.bincount(self.sweep)[self.sweep]
+        return self.take(np.arange(counts.size) * _GOLDEN_RATIO % 1 * counts < most)
 
     @property
     def vbc(self) -> Array:
@@ -64,6 +75,11 @@ class DcPoints:
         return np.asarray(
             (self.vbe < 0.15) & (self.vce < -0.2) | np.isnan(self.vbe) & (self.vce < -0.8)
         )
+
+    @property
+    def shows_gain(self) -> bool:
+        """Whether two of the three currents are known anywhere."""
+        return bool(np.any(np.isfinite([self.ib, self.ic, self.ie]).sum(axis=0) >= 2))
 
     @property
     def collector(self) -> Array:
@@ -102,15 +118,18 @@ class DcProblem:
 
         sweep = np.broadcast_to(points.sweep, self.matched.shape)[self.matched]
         counts = np.bincount(sweep)[sweep]
-        self.weights = np.minimum(_READINGS_PER_SWEEP / counts, 1.0)
+        weight = np.broadcast_to(points.weight, self.matched.shape)[self.matched]
+        self.weights = weight * np.minimum(_READINGS_PER_SWEEP / counts, 1.0)
+        self._residuals: tuple[Card, Array] | None = None
         self._last: tuple[Card, Array, Array] | None = None
 
     def solve(self, card: Card) -> tuple[Array, Array]:
         """Terminal values and junction voltages, starting from the last solution."""
         if self._last and self._last[0] == card:
             return self._last[1:]
+        start = self._last[2] if self._last else None
         values, inner = dc.solve_forced(
-            card, self._forced, self._targets, self._last[2] if self._last else None, iterations=40
+            card, self._forced, self._targets, start, iterations=40, tolerance=_LAST_STEP
         )
         if self._last and not np.isfinite(inner).all():
             values, inner = dc.solve_forced(card, self._forced, self._targets)
@@ -125,24 +144,26 @@ class DcProblem:
         return np.where(self.matched, np.nan_to_num(errors, nan=_UNSOLVED), np.nan)
 
     def residuals(self, card: Card) -> Array:
-        return np.asarray(self.errors(card)[self.matched] / NOMINAL_ERROR)
+        if not self._residuals or self._residuals[0] != card:
+            self._residuals = card, self.errors(card)[self.matched] / NOMINAL_ERROR
+        return self._residuals[1]
 
-    def slopes(self, card: Card, nudged: Sequence[Card]) -> Array:
-        """By the implicit function theorem, so that no nudged card has to be solved."""
+    def slopes(self, card: Card, free: Sequence[Unknown]) -> Array:
+        """By the implicit function theorem, so that no other card has to be solved."""
         values, inner = self.solve(card)
         state = dc.terminals(card, inner)
         _, by_be, by_bc = dc.weighted(self._forced, state)
+        change = sensitivities(card, inner, [each.name for each in free])
+        misses = np.where(self.points.by_current, change[:, 2], change[:, 0]), change[:, 1]
+        step = dc.junction_step(by_be, by_bc, np.array(misses))
+        change += state[1] * step[0][:, None] + state[2] * step[1][:, None]
         currents = (_ROWS @ values)[1:]
         scale = np.vstack(
             [np.full(len(values.T), 1 / card.thermal_voltage), 1 / np.hypot(currents, self._knees)]
         )
-        columns = []
-        for each in nudged:
-            change = dc.terminals(each, inner)[0] - state[0]
-            step = dc.junction_step(by_be, by_bc, dc.weighted(self._forced, change))
-            change += state[1] * step[0] + state[2] * step[1]
-            columns.append((_ROWS @ change * scale)[self.matched])
-        return np.asarray(np.nan_to_num(columns, posinf=0.0, neginf=0.0).T / NOMINAL_ERROR)
+        slopes = (_ROWS @ change)[:, self.matched].T * scale[self.matched][:, None]
+        slopes[~np.isfinite(slopes)] = 0.0
+        return np.asarray(slopes * [each.spread / NOMINAL_ERROR for each in free])
 
     def _scaled(self, card: Card, values: Array) -> Array:
         return np.vstack([values[0] / card.thermal_voltage, np.arcsinh(values[1:] / self._knees)])

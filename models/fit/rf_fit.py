@@ -11,9 +11,11 @@ from models.basics import Array
 from models.card import Card
 from models.figures import admittance_noise, current_gain, transition_frequency
 from models.fit import solver
-from models.fit.dc_fit import BASE_RESISTANCE
+from models.fit.constraints import UNCONSTRAINED, Constraints
+from models.fit.dc_fit import BASE_RESISTANCE, CORE
 from models.fit.dc_points import DcPoints, DcProblem
-from models.fit.solver import Estimate, Solution, Unknown
+from models.fit.solver import Solution, Unknown
+from models.fit.uncertainty import Estimate, estimates
 from models.small_signal import admittances
 from models.temperature import at_temperature
 
@@ -34,6 +36,8 @@ UNKNOWNS = (
     Unknown("XTB", -2.0, 6.0, 0.0, spread=0.5, logarithmic=False),
 )
 _COMPANIONS = {"XTF": ["VTF", "ITF"]}
+_SMALL_SIGNAL_DC = ("BF", "VAF", "IKF", "RB", "RE", "RC")
+_MOST_SWEEPS = 10
 _READINGS_PER_SWEEP = 30
 _MOST_RISE = 100.0
 _POOR_SCATTER = 0.5  # five times what noise alone gives
@@ -49,7 +53,7 @@ class BiasedSweep:
 
 def junction_temperature(card: Card, sweep: BiasedSweep) -> float:
     """A held bias heats the part. VBE at the measured current is the thermometer."""
-    if not sweep.hot:
+    if not sweep.hot or np.isnan(sweep.bias["vbe"]):
         return card.TNOM
     trial = card.TNOM + np.linspace(0.0, _MOST_RISE, 11)
     ic = np.full(trial.size, sweep.bias["ic"])
@@ -75,7 +79,7 @@ class RfProblem:
         self._sigma = np.concatenate([_uncertainty(sweep) for sweep in sweeps])
         share = _READINGS_PER_SWEEP / (10 * np.repeat(sizes, sizes))
         self.weights = np.repeat(np.minimum(share, 1.0), 10)
-        self._inner: dict[float, Array] = {}
+        self._inner: dict[tuple[float, ...], Array] = {}
 
     def admittances(self, card: Card) -> list[Array]:
         """The card's y matrices at each sweep's bias and junction temperature."""
@@ -86,42 +90,79 @@ class RfProblem:
         miss = (_with_gain(self._admittances(card)) - self._measured) / self._sigma
         return np.asarray(np.nan_to_num(miss.view(float).ravel(), nan=100.0))
 
-    def slopes(self, card: Card, nudged: Sequence[Card]) -> Array:
-        return solver.by_differences(self.residuals, card, nudged)
+    def slopes(self, card: Card, free: Sequence[Unknown]) -> Array:
+        return solver.by_differences(self.residuals, card, free)
 
     def _admittances(self, card: Card) -> Array:
         warm = at_temperature(card, self.temperatures)
-        if card.XTB not in self._inner:  # no other unknown moves the operating point
+        key = tuple(getattr(card, name) for name in ("XTB", *_SMALL_SIGNAL_DC))
+        if key not in self._inner:  # no other unknown moves the operating point
             forced = np.moveaxis(self._forced, 0, 2)
-            self._inner[card.XTB] = dc.solve_forced(warm, forced, self._targets)[1]
-        inner = np.nan_to_num(self._inner[card.XTB])[:, self._sweep_of]
+            self._inner[key] = dc.solve_forced(warm, forced, self._targets)[1]
+        inner = np.nan_to_num(self._inner[key])[:, self._sweep_of]
         return admittances(warm.take(self._sweep_of), inner, self._frequency)
 
 
 def fit_rf(
-    card: Card, sweeps: Sequence[BiasedSweep], points: DcPoints
+    card: Card,
+    sweeps: Sequence[BiasedSweep],
+    points: DcPoints | None,
+    given: Constraints = UNCONSTRAINED,
 ) -> tuple[Card, dict[str, Estimate]]:
-    """`points` are the DC readings, which a changed base resistance must still match."""
-    problem = RfProblem(card, sweeps)
-    best = solver.solve(problem, _starting_card(card, sweeps), UNKNOWNS)
-    found = {}
-    if best.scatter > _POOR_SCATTER and (joint := _with_base_resistance(problem, best, points)):
-        found = solver.estimates(joint, BASE_RESISTANCE)
-        best = solver.solve(problem, joint.card, UNKNOWNS)
-    best = solver.pruned(problem, best, _COMPANIONS)
-    return best.card, found | solver.estimates(best, UNKNOWNS)
+    """`points` are the DC readings, which a changed base resistance must still match.
+
+    Without any, the admittances have to give the gain and the resistances as well.
+    """
+    sweeps = [
+        each for hot in (True, False) for each in _spread([s for s in sweeps if s.hot == hot])
+    ]
+    unknowns, start = list(UNKNOWNS), _starting_card(card, sweeps)
+    if not (points and points.shows_gain) and any(each.hot for each in sweeps):
+        names, guess = ("BF", "RB") if points else _SMALL_SIGNAL_DC, _small_signal_dc(start, sweeps)
+        start, points = start.changed(**{name: guess[name] for name in names}), None
+        unknowns += solver.assuming([u for u in CORE if u.name in names], BF=start.BF)
+    start, unknowns = given.applied(start), given.free(unknowns)
+    if not unknowns:
+        return start, {}
+    problem = RfProblem(start, sweeps)
+    best, found = solver.solve(problem, start, unknowns), {}
+    held = {*given.fixed, *given.bounds}
+    if best.scatter > _POOR_SCATTER and points and held.isdisjoint(u.name for u in BASE_RESISTANCE):
+        joined = solver.Joined(problem, DcProblem(points.take(points.usable).thinned(200)))
+        if joint := _with_base_resistance(joined, best, float(np.nanmax(points.ib, initial=1e-6))):
+            found = estimates(joined, joint, BASE_RESISTANCE)
+            best = solver.solve(problem, joint.card, unknowns)
+    kept = solver.pruned(problem, best, _COMPANIONS)
+    return kept.card, found | estimates(problem, kept, unknowns, best.card)
 
 
-def _with_base_resistance(problem: RfProblem, held: Solution, points: DcPoints) -> Solution | None:
+def _spread(sweeps: list[BiasedSweep]) -> list[BiasedSweep]:
+    """A long series of biases says no more than an even choice of them."""
+    chosen = np.linspace(0, len(sweeps) - 1, min(len(sweeps), _MOST_SWEEPS)).round().astype(int)
+    return [sweeps[k] for k in chosen]
+
+
+def _small_signal_dc(card: Card, sweeps: Sequence[BiasedSweep]) -> dict[str, float]:
+    hot = [sweep for sweep in sweeps if sweep.hot]
+    most_ic = max(abs(sweep.bias["ic"]) for sweep in hot)
+    h21 = max((complex(current_gain(sweep.y[:1])[0]) for sweep in hot), key=abs)
+    gain = abs(h21) / max(h21.real / abs(h21), 0.02)  # the sweep may begin above fβ
+    resistance = min(abs(float((1 / sweep.y[-1, 0, 0]).real)) for sweep in hot)
+    small = 0.2 * card.thermal_voltage / most_ic
+    values = gain, 50.0, 10 * most_ic, resistance / 2, small, small
+    return dict(zip(_SMALL_SIGNAL_DC, values, strict=True))
+
+
+def _with_base_resistance(joined: solver.Joined, held: Solution, most_ib: float) -> Solution | None:
     """DC shows RB only at high current. The admittances show it where it is largest."""
-    joined, card = solver.Joined(problem, DcProblem(points.take(points.usable))), held.card
-    before = solver.solve(joined, card, UNKNOWNS, 1e-2)
+    card = held.card
+    before = solver.solve(joined, card, held.free, 1e-2)
     start = card.changed(
         RB=3 * card.RB + 1.0,
         RBM=card.least_base_resistance + 0.01,
-        IRB=float(np.nanmax(points.ib)) / 300,
+        IRB=most_ib / 300,
     )
-    after = solver.solve(joined, start, [*UNKNOWNS, *BASE_RESISTANCE], 1e-3)
+    after = solver.solve(joined, start, [*held.free, *BASE_RESISTANCE], 1e-3)
     physical = after.card.least_base_resistance <= after.card.RB
     return after if physical and after.cost < 0.9 * before.cost else None
 
@@ -134,7 +175,7 @@ def capacitances(frequency: Array, y: Array) -> tuple[float, float]:
 
 
 def _starting_card(card: Card, sweeps: Sequence[BiasedSweep]) -> Card:
-    unbiased = min(sweeps, key=lambda s: (s.hot, abs(s.bias["vbe"]) + abs(s.bias["vce"])))
+    unbiased = min(sweeps, key=lambda s: (s.hot, np.nansum(np.abs([s.bias["vbe"], s.bias["vce"]]))))
     emitter, collector = (
         max(value, 1e-15) for value in capacitances(unbiased.frequency, unbiased.y)
     )

@@ -2,26 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from models.basics import Array
 from models.card import Card
+from models.fit.descent import descend, softened
 
-STEP = 1e-6
-"""Of an unknown's coordinate, for difference quotients."""
-
+_STEP = 1e-6  # of an unknown's coordinate, for difference quotients
 _PULL = 0.02  # of the starting values, against the data: it only settles what they leave open
 _LEAST_SCATTER = 0.05  # of the nominal error: smooth data are still not exact
 _SIGNIFICANT = 9.0  # the rise in chi-square that keeps a parameter free
-
-
-class Estimate(NamedTuple):
-    value: float
-    sigma: float | None
-    status: Literal["fitted", "at_limit", "assumed"]
 
 
 @dataclass(frozen=True)
@@ -53,8 +45,8 @@ class Problem(Protocol):
     def residuals(self, card: Card) -> Array:
         """Model minus measurement, in units of the nominal error."""
 
-    def slopes(self, card: Card, nudged: Sequence[Card]) -> Array:
-        """The change of the residuals (rows) from `card` to each nudged card (columns)."""
+    def slopes(self, card: Card, free: Sequence[Unknown]) -> Array:
+        """Of the residuals (rows), by each unknown's coordinate (columns)."""
 
 
 @dataclass(frozen=True)
@@ -83,12 +75,23 @@ class Joined:
     def residuals(self, card: Card) -> Array:
         return np.concatenate([each.residuals(card) for each in self._problems])
 
-    def slopes(self, card: Card, nudged: Sequence[Card]) -> Array:
-        return np.concatenate([each.slopes(card, nudged) for each in self._problems])
+    def slopes(self, card: Card, free: Sequence[Unknown]) -> Array:
+        return np.concatenate([each.slopes(card, free) for each in self._problems])
 
 
-def by_differences(residuals: Callable[[Card], Array], card: Card, nudged: Sequence[Card]) -> Array:
-    return np.asarray(np.array([residuals(each) for each in nudged]) - residuals(card)).T
+def by_differences(
+    residuals: Callable[[Card], Array], card: Card, free: Sequence[Unknown]
+) -> Array:
+    places = [u.coordinate(getattr(card, u.name)) for u in free]
+    steps = [
+        _STEP if x + _STEP < u.coordinate(u.high) else -_STEP
+        for u, x in zip(free, places, strict=True)
+    ]
+    nudged = [
+        residuals(card.changed(**{u.name: u.value(x + step)}))
+        for u, x, step in zip(free, places, steps, strict=True)
+    ]
+    return np.asarray((np.array(nudged) - residuals(card)).T / steps)
 
 
 def solve(
@@ -104,24 +107,21 @@ def solve(
 
     def misses(x: Array) -> Array:
         return np.concatenate(
-            [root_weights * _softened(problem.residuals(card_at(x)))[0], _PULL * (x - origin)]
+            [root_weights * softened(problem.residuals(card_at(x)))[0], _PULL * (x - origin)]
         )
 
     def jacobian(x: Array) -> Array:
         card = card_at(x)
-        nudged = [card.changed(**{u.name: u.value(c + STEP)}) for u, c in zip(free, x, strict=True)]
-        scale = root_weights * _softened(problem.residuals(card))[1] / STEP
-        return np.vstack([problem.slopes(card, nudged) * scale[:, None], _PULL * np.eye(x.size)])
+        scale = root_weights * softened(problem.residuals(card))[1]
+        return np.vstack([problem.slopes(card, free) * scale[:, None], _PULL * np.eye(x.size)])
 
     with np.errstate(all="ignore"):
-        first = np.clip(origin, low + 1e-3, high - 1e-3)
-        found = least_squares(misses, first, jacobian, (low, high), ftol=tolerance, max_nfev=80)
+        x, miss, slopes = descend(misses, jacobian, origin, (low, high), tolerance)
     data = slice(0, root_weights.size)
-    cost = float(found.fun[data] @ found.fun[data])
+    cost = float(miss[data] @ miss[data])
     freedom = max(problem.weights.sum() - len(free), problem.weights.sum() / 4)
     scatter = max(cost / freedom, _LEAST_SCATTER**2)
-    slopes = np.asarray(found.jac)[data]
-    return Solution(card_at(found.x), tuple(free), cost, scatter, slopes.T @ slopes)
+    return Solution(card_at(x), tuple(free), cost, scatter, slopes[data].T @ slopes[data])
 
 
 def pruned(
@@ -133,8 +133,9 @@ def pruned(
     """
     allowed = solution.cost * 1.02 + _SIGNIFICANT * solution.scatter
     needed: set[str] = set()
+    together = True  # until that fails, and again once the one that was to blame is known
     while doubtful := _undetermined(solution, needed, companions):
-        for attempt in (doubtful, doubtful[:1])[: 1 + (len(doubtful) > 1)]:
+        for attempt in [doubtful] * (together and len(doubtful) > 1) + [doubtful[:1]]:
             gone = {name for each in attempt for name in (each, *companions.get(each, ()))}
             assumed = {u.name: u.assumed for u in solution.free if u.name in gone}
             rest = [u for u in solution.free if u.name not in gone]
@@ -144,37 +145,23 @@ def pruned(
             if simpler.cost <= allowed:
                 solution = simpler
                 break
+            together = False
         else:
             needed.add(doubtful[0])
+            together = True
     return solution
-
-
-def estimates(solution: Solution, unknowns: Sequence[Unknown]) -> dict[str, Estimate]:
-    sigmas = dict(zip(solution.free, solution.sigmas(), strict=True))
-    found = {}
-    for unknown in unknowns:
-        value = getattr(solution.card, unknown.name)
-        value = solution.card.least_base_resistance if value is None else value
-        if unknown not in sigmas:
-            found[unknown.name] = Estimate(value, None, "assumed")
-            continue
-        sigma = float(sigmas[unknown]) * unknown.spread * (value if unknown.logarithmic else 1.0)
-        status = "at_limit" if _at_limit(unknown, value) else "fitted"
-        found[unknown.name] = Estimate(value, sigma, status)  # type: ignore[arg-type]
-        if status == "fitted" and sigmas[unknown] > 3:
-            found[unknown.name] = Estimate(value, None, "assumed")
-    return found
 
 
 def assuming(unknowns: Sequence[Unknown], **values: float) -> list[Unknown]:
     return [replace(u, assumed=values[u.name]) if u.name in values else u for u in unknowns]
 
 
-def _at_limit(unknown: Unknown, *values: float | None) -> bool:
+def at_limit(unknown: Unknown, *values: float | None) -> bool:
     """Whether all these values lie at the same end of the unknown's range."""
     places = np.array([np.nan if each is None else unknown.coordinate(each) for each in values])
     ends = (unknown.low, unknown.high)
-    return any(np.all(np.abs(places - unknown.coordinate(end)) < 0.01) for end in ends)
+    near = min((unknown.coordinate(unknown.high) - unknown.coordinate(unknown.low)) / 50, 0.01)
+    return any(np.all(np.abs(places - unknown.coordinate(end)) < near) for end in ends)
 
 
 def _undetermined(
@@ -184,7 +171,7 @@ def _undetermined(
     doubtful = [
         u.name
         for u in solution.free
-        if u.name not in needed and _at_limit(u, getattr(solution.card, u.name), u.assumed)
+        if u.name not in needed and at_limit(u, getattr(solution.card, u.name), u.assumed)
     ]
     gone = {name for each in doubtful for name in (each, *companions.get(each, ()))}
     kept = [k for k, unknown in enumerate(solution.free) if unknown.name not in gone]
@@ -198,10 +185,3 @@ def _undetermined(
         gone = {doubtful[-1], *companions.get(doubtful[-1], ())}
         kept = [k for k in kept if solution.free[k].name not in gone]
     return doubtful
-
-
-def _softened(residuals: Array) -> tuple[Array, Array]:
-    """Residuals whose squares are the soft-L1 loss, and their derivatives."""
-    root = np.sqrt(1 + residuals**2)
-    factor = np.sqrt(2 / (root + 1))
-    return residuals * factor, 1 / (factor * root)

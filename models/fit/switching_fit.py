@@ -9,10 +9,10 @@ from models.basics import Array
 from models.card import Card
 from models.edges import Edge, EdgeTimes, band_limited, edge_times
 from models.figures import crossing
-from models.fit.solver import Estimate
+from models.fit.uncertainty import Estimate
 from models.transient import Inverter, simulate_switching
 
-_BOUNDS = np.log([1e-12, 1e-2])
+_BOUNDS = (1e-12, 1e-2)
 _NUDGE = 0.1
 _LEAST_SAMPLES = 5
 _MOST_ITERATIONS = 12
@@ -59,11 +59,14 @@ def modelled(card: Card, records: Sequence[Record]) -> list[Record]:
     return views
 
 
-def fit_switching(card: Card, records: Sequence[Record]) -> tuple[Card, dict[str, Estimate]]:
+def fit_switching(
+    card: Card, records: Sequence[Record], bounds: tuple[float, float] | None = None
+) -> tuple[Card, dict[str, Estimate]]:
     """`records` are turn-off edges whose times could be read."""
+    ends = np.log(np.clip(bounds or _BOUNDS, *_BOUNDS))
     measured = np.array([_storage(record) for record in records])
     sigma = np.hypot(0.01 * measured, [_TIMING_ERROR / record.bandwidth for record in records])
-    x = float(np.clip(np.log(_charge_control(card, records[0], measured[0])), *_BOUNDS))
+    x = float(np.clip(np.log(_charge_control(card, records[0], measured[0])), *ends))
     spread = np.inf
     for _ in range(_MOST_ITERATIONS):
         both = card.changed(TR=np.repeat(np.exp([x, x + _NUDGE]), len(records)))
@@ -77,13 +80,13 @@ def fit_switching(card: Card, records: Sequence[Record]) -> tuple[Card, dict[str
         growth = slope @ miss / max(slope @ slope, 1e-12)
         scatter = np.sum((miss - growth * slope) ** 2) / max(len(records) - 1, 1)
         spread = np.sqrt(max(scatter, 1.0) / max(slope @ slope, 1e-12))
-        x = float(np.clip(x + np.log(np.clip(1 + growth, 0.1, 10.0)), *_BOUNDS))
+        x = float(np.clip(x + np.log(np.clip(1 + growth, 0.1, 10.0)), *ends))
         if abs(growth) < 0.03 or (growth < 0 and spread > 3):
             break
     value = float(np.exp(x))
     if not spread < 1:
         return card.changed(TR=0.0), {"TR": Estimate(0.0, None, "assumed")}
-    estimate = Estimate(value, float(spread * value), "at_limit" if x in _BOUNDS else "fitted")
+    estimate = Estimate(value, float(spread * value), "at_limit" if x in ends else "fitted")
     return card.changed(TR=value), {"TR": estimate}
 
 

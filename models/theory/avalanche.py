@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize_scalar
 
 from models.basics import Array
 from models.theory.ranges import not_negative, positive, require
@@ -41,7 +41,9 @@ class Avalanche:
         def excess(share: float) -> float:
             return float(share**self.exponent * (1 + beta + beta_per_volt * share * self.bvcbo) - 1)
 
-        return float(self.bvcbo * brentq(excess, 0.0, 1.0, xtol=1e-300, maxiter=2000))
+        return float(
+            self.bvcbo * scipy.optimize.brentq(excess, 0.0, 1.0, xtol=1e-300, maxiter=2000)
+        )
 
 
 def multiplied_gain(beta: float, multiplication: float) -> float:
@@ -76,7 +78,7 @@ def fit_avalanche(vcb: Array, ib: Array, ic: Array) -> AvalancheFit:
         weights = np.linalg.lstsq(terms, ib)[0]
         return weights[2] * made / ic[top], float(np.std(terms @ weights - ib))
 
-    exponent = float(minimize_scalar(lambda x: solved(x)[1], bounds=_EXPONENTS).x)
+    exponent = float(scipy.optimize.minimize_scalar(lambda x: solved(x)[1], bounds=_EXPONENTS).x)
     made, scatter = solved(exponent)
     supplied = ib[top] + made[top]
     require(

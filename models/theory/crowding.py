@@ -4,20 +4,19 @@ One constant K describes it, and 1/K is the current at which the gain begins to 
 runs from 0, for an even current, towards π/2.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
-from scipy.optimize.elementwise import find_root
 
 from models.basics import Array
+from models.fit.descent import descend, softened
 from models.theory.ranges import not_negative, positive, require
 from models.theory.saturation import Switch, check_saturated
 
-_QUADRANT = (0.0, np.pi / 2 + 1e-15)
+_NEWTON_STEPS = 6
+_HALVINGS = 50
+_USUAL_MISS = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Crowding:
         """β at a collector current (B.10)."""
         not_negative(ic=ic)
         scaled = 1.5 * self.k * np.asarray(ic, dtype=float)
-        return self.beta_0 * _share(lambda x, i: x * np.sin(x) - i * np.cos(x), scaled)
+        return self.beta_0 * _share(_angle_at_current(scaled))
 
     def gain_at_drive(self, ib: ArrayLike) -> Array:
         not_negative(ib=ib)
@@ -52,12 +51,25 @@ class Crowding:
 
 def conducting_share(k: float, injected: Array) -> Array:
     """Gd/Gd0, where the junctions together inject this much at the emitter's edge (D.7)."""
-    return _share(lambda x, root: x - root * np.cos(x), np.sqrt(1.5 * k * injected))
+    root = np.sqrt(1.5 * k * injected)
+    angle = root / np.hypot(1, 2 * root / np.pi)
+    for _ in range(_NEWTON_STEPS):
+        angle = angle - (angle - root * np.cos(angle)) / (1 + root * np.sin(angle))
+    return _share(angle)
 
 
-def _share(miss: Callable[..., Any], level: Array) -> Array:
-    """sin 2θ/2θ, at the θ for which `miss(θ, level)` is zero."""
-    angle = find_root(miss, _QUADRANT, args=(level,)).x
+def _angle_at_current(scaled: Array) -> Array:
+    """The θ for which θ·tan θ is `scaled`."""
+    angle = np.sqrt(scaled / (1 + scaled * (2 / np.pi) ** 2))
+    for _ in range(_NEWTON_STEPS):
+        sine, cosine = np.sin(angle), np.cos(angle)
+        slope = np.maximum((1 + scaled) * sine + angle * cosine, 1e-300)
+        angle = angle - (angle * sine - scaled * cosine) / slope
+    return np.asarray(angle)
+
+
+def _share(angle: Array) -> Array:
+    """sin 2θ/2θ."""
     return np.asarray(np.sinc(2 * angle / np.pi))
 
 
@@ -68,10 +80,13 @@ def fit_crowding(ic: Array, beta: Array) -> Crowding:
     top = float(ic.max())
 
     def miss(x: Array) -> Array:
-        return np.asarray(x[0] + np.log(Crowding(1.0, x[1] / top).gain(ic) / beta))
+        return softened((x[0] + np.log(Crowding(1.0, x[1] / top).gain(ic) / beta)) / _USUAL_MISS)[0]
 
-    start = [np.log(beta.max()), max(beta.max() / beta[np.argmax(ic)] - 1, 0.01)]
-    found = least_squares(miss, start, bounds=([-50, 0], [50, 1e9]), loss="soft_l1", f_scale=0.1).x
+    def slopes(x: Array) -> Array:
+        return np.asarray(1e7 * (np.array([miss(x + h) for h in 1e-7 * np.eye(2)]) - miss(x)).T)
+
+    start = np.array([np.log(beta.max()), max(beta.max() / beta[np.argmax(ic)] - 1, 0.01)])
+    found = descend(miss, slopes, start, (np.array([-50, 0]), np.array([50, 1e9])), 1e-8)[0]
     return Crowding(float(np.exp(found[0])), float(found[1] / top * (found[1] > 1e-4)))
 
 
@@ -93,7 +108,9 @@ def saturation_voltage(switch: Switch, k: float, ib: ArrayLike, ic: ArrayLike) -
 
     ib, ic = np.asarray(ib, dtype=float), np.asarray(ic, dtype=float)
     level = ib / (1 / switch.beta + 1 / switch.beta_i)
-    reverse = find_root(excess, (0 * level, level), args=(ib, ic)).x
+    reverse, step = level / 2, level / 4
+    for _ in range(_HALVINGS):
+        reverse, step = reverse + np.sign(excess(reverse, ib, ic)) * step, step / 2
     return switch.across(forward(reverse, ib), reverse)
 
 

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from scipy.optimize import brentq
+import scipy  # its parts load on first use
 
 from models.theory.ranges import not_negative, positive, require
 from models.theory.saturation import Switch, check_saturated
@@ -98,7 +98,7 @@ class Lumps:
         require(
             reverse(50 / slow) < 0, "IC and the turn-off drive are too small to end the storage."
         )
-        time = float(brentq(reverse, 0.0, 50 / slow, xtol=1e-14 / fast))
+        time = float(scipy.optimize.brentq(reverse, 0.0, 50 / slow, xtol=1e-14 / fast))
         slope = fall * fast * slow * (math.exp(-fast * time) - math.exp(-slow * time))
         return Release(time, ic + slope / (fast - slow) / (self.beta_i * self.omega_beta_i))
 

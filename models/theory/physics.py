@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from models.basics import VOLTS_PER_KELVIN, Array
 from models.theory.materials import CHARGE
@@ -139,7 +139,7 @@ def cutoff_number(depth: float) -> float:
     def excess(number: float) -> float:
         return float(abs(np.cosh(np.sqrt(depth**2 + 1j * number))) / np.cosh(depth) - math.sqrt(2))
 
-    return float(brentq(excess, 2.0, 10.0 + depth**2))
+    return float(scipy.optimize.brentq(excess, 2.0, 10.0 + depth**2))
 
 
 def implied_base_width(transit_time: float, diffusivity: float) -> float:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
 
 from models.basics import Array
 from models.theory.ranges import not_negative, positive, require
@@ -81,7 +81,7 @@ class Switch:
         def drive(log_excess: float) -> float:
             return float(ic / self.beta * (1 + np.exp(log_excess)))
 
-        best = minimize_scalar(
+        best = scipy.optimize.minimize_scalar(
             lambda x: self.dissipation(drive(x), ic, base_resistance),
             bounds=(-20.0, np.log(1e3 * (1 + self.beta))),
             options={"xatol": 1e-9},

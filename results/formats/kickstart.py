@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from models.basics import Array
 from models.errors import InputError
+from results.columns import Columns, columns_of, stacked
 from results.datasets import dc_table
-from results.formats.text import DcFile, number
+from results.formats.contents import Contents, Hints, dc_contents
+from results.formats.text import number
 
 _Row: TypeAlias = tuple[int, list[str]]
 
@@ -32,7 +33,7 @@ def recognises(text: str) -> bool:
     return bool(_HEADER.search(text))
 
 
-def read(text: str) -> DcFile:
+def read(text: str, hints: Hints) -> Contents:
     header = _HEADER.search(text)
     assert header
     delimiter = max(",;\t", key=header[0].count)
@@ -64,8 +65,10 @@ def read(text: str) -> DcFile:
     curves = [_curve(label, each, settings) for label, each in groups.items()]
     if not curves:
         raise InputError("it has no column for the base or the collector")
-    curves.sort(key=lambda curve: curve[curve["forced"][0].split()].abs().max().tolist())
-    return DcFile(pd.concat([each.assign(curve=k) for k, each in enumerate(curves)]))
+    curves.sort(
+        key=lambda curve: [np.fmax.reduce(np.abs(curve[k])) for k in curve["forced"][0].split()]
+    )
+    return dc_contents(stacked([columns_of({**each, "curve": k}) for k, each in enumerate(curves)]))
 
 
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
@@ -116,7 +119,7 @@ def _curve(
     label: str,
     readings: dict[str, Array],
     settings: dict[tuple[str, str], tuple[str, int]],
-) -> pd.DataFrame:
+) -> Columns:
     size = len(next(iter(readings.values())))
     forced, at_limit = [], np.zeros(size, dtype=bool)
     for pin in ("base", "collector"):

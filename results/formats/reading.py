@@ -3,24 +3,35 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
-from models.card import PARAMETERS
 from models.card_text import ReadCard, parse_card, parse_cards
 from models.errors import InputError
-from results.datasets import DcSweep
-from results.formats import kickstart, mdm
-from results.formats.text import DcFile, NotDcData, read_text
-from results.screening import polarity_of, screened
+from results.formats import (
+    curvetrace,
+    dc_tables,
+    kickstart,
+    mdm,
+    other_tables,
+    scope,
+    touchstone,
+    workbook,
+)
+from results.formats.contents import Contents, Hints, NotMeasurement
+from results.formats.table import read_table
+from results.formats.text import decoded, read_bytes, read_text
 
 _MODEL = re.compile(r"^[ \t]*\.model\s", re.MULTILINE | re.IGNORECASE)
 
 
+class CardLibrary(NotMeasurement):
+    """A file of SPICE cards, where a measurement was wanted."""
+
+
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     """Puts the file's name before a reader's error."""
     try:
         yield
@@ -28,39 +39,49 @@ def _naming(path: Path) -> Iterator[None]:
         raise type(error)(f"{path}: {error}.") from None
 
 
-def read_dc(path: Path) -> DcFile:
-    return _dc_file(path, read_text(path))
+def read_file(path: Path, hints: Hints | None = None) -> Contents:
+    hints, data = hints or Hints(), read_bytes(path)
+    text = "" if workbook.recognises(data) else decoded(data, path)
+    with naming(path), np.errstate(all="ignore"):
+        if workbook.recognises(data):
+            text = workbook.sheet_text(data, hints.sheet)
+        contents = _contents(text, hints)
+    contents.simulated |= "SIMULATED: made by bjtrig" in text[:2000]
+    return contents
 
 
-def _dc_file(path: Path, text: str) -> DcFile:
-    for reader in (mdm, kickstart):
-        if reader.recognises(text):
-            with _naming(path):
-                found: DcFile = reader.read(text)
-            return replace(found, table=found.table.reset_index(drop=True))
-    what = "is neither an IC-CAP MDM file nor a KickStart export" if text.strip() else "is empty"
+def _contents(text: str, hints: Hints) -> Contents:
+    if not text.strip():
+        raise NotMeasurement("it is empty")
+    for reader in (mdm, curvetrace, touchstone, kickstart):
+        if reader.recognises(text) and not (hints.columns and reader is kickstart):
+            found: Contents = reader.read(text, hints)
+            return found
     if _MODEL.search(text):
-        what = "holds SPICE cards and no measurement; `bjtrig convert` lists them"
-    raise NotDcData(f"{path} {what}.")
+        raise CardLibrary("it holds SPICE cards and no measurement; `bjtrig convert` lists them")
+    table = read_table(text, hints)
+    if "frequency" in table and not ("cbe" in table or "cbc" in table):
+        contents = other_tables.read_two_ports(table, hints)
+    elif "cbe" in table or "cbc" in table:
+        contents = other_tables.read_capacitance(table)
+    elif "time" in table and not ("ic" in table or "ie" in table):
+        contents = scope.read(table, hints)
+    else:
+        contents = dc_tables.read(table, hints)
+    contents.simulated = "simulated" in table and "true" in table["simulated"]
+    return contents
 
 
 def read_card(path: Path) -> ReadCard:
     text = read_text(path)
-    with _naming(path):
+    with naming(path):
         return parse_card(text)
 
 
-def as_table(path: Path) -> pd.DataFrame:
-    """What is read from a file: its DC points, or a row for each model of a card library."""
+def read_cards(path: Path) -> list[ReadCard]:
     text = read_text(path)
-    if not _MODEL.search(text):
-        sweep = DcSweep("file", "gummel_forward", _dc_file(path, text).table)
-        return screened(sweep, polarity_of([sweep])).table
-    with _naming(path):
+    with naming(path):
         cards = parse_cards(text)
     if not cards:
         raise InputError(f"{path} holds no bipolar model.")
-    rows = [vars(card) | {"ignored": " ".join(ignored)} for card, ignored in cards]
-    table = pd.DataFrame(rows, columns=["name", "polarity", *PARAMETERS, "ignored"])
-    # A spreadsheet would take such a name for a formula.
-    return table.assign(name=table["name"].str.replace(r"^(?=[-=+@])", "'", regex=True))
+    return cards

@@ -89,7 +89,7 @@ class _View:
         return found
 
     def left_out(self, x: str, *ys: str) -> tuple[Array, Array] | None:
-        flagged = self.overlay.sweep.table["flags"].to_numpy() != ""
+        flagged = self.overlay.sweep["flags"] != ""
         lost = [flagged & ~np.isin(self.raw[y], self.measured[y]) for y in ys]
         if not np.any(lost):
             return None

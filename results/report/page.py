@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterator
 
 import jinja2
+import numpy as np
 
 from models.card import UNITS
 from models.units import show
@@ -12,12 +13,13 @@ from results.analysis import Analysis
 from results.report.charts import Chart
 from results.report.dc_sections import dc_sections
 from results.report.drawing import svg
-from results.report.dynamic_sections import rf_sections, switching_sections
+from results.report.dynamic_sections import cv_sections, rf_sections, switching_sections
 from results.report.theory_sections import theory_sections
 from results.run_folder import SIMULATED_NOTICE
 from results.run_record import RunRecord
 
 
+@np.errstate(all="ignore")  # a model that is not known is NaN, and draws nothing
 def render(analysis: Analysis, card: str) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("results.report", ""),
@@ -28,7 +30,8 @@ def render(analysis: Analysis, card: str) -> str:
     )
     sections = [
         *dc_sections(analysis.dc, analysis.record.polarity),
-        *rf_sections(analysis.rf),
+        *rf_sections(analysis.rf, analysis.small_signal, analysis.key_figures),
+        *cv_sections(analysis.capacitances),
         *switching_sections(analysis.switching, analysis.vbe_sat),
     ]
     return environment.get_template("page.html").render(
@@ -53,7 +56,8 @@ def _parameter_rows(analysis: Analysis) -> Iterator[tuple[str, ...]]:
     for name, each in analysis.parameters.items():
         unit = UNITS.get(name, "")
         sigma = "" if each.sigma is None else f"± {show(each.sigma, unit, 2)}"
-        yield name, show(each.value, unit, 4), sigma, each.status
+        status = "fixed" if each.fixed else each.status
+        yield name, show(each.value, unit, 4), sigma, status, ", ".join(each.correlated_with)
 
 
 def _settings(record: RunRecord) -> Iterator[tuple[str, str]]:

@@ -72,7 +72,9 @@ class Evidence:
 
     def waveforms(self, edge: str) -> list[Waveform]:
         found = [each for each in self.datasets if isinstance(each, Waveform)]
-        return [each for each in found if each.edge == edge and not each.clipped]
+        return [
+            each for each in found if each.edge == edge and not each.clipped and each.has_circuit
+        ]
 
 
 class Inputs:

@@ -107,4 +107,4 @@ def gains_of(name: str, points: DcPoints, open_base: float = 0.0) -> Gains:
 def _turned(points: DcPoints) -> DcPoints:
     """The same readings, with collector and emitter exchanged."""
     swapped = points.vbc, -points.vce, points.ib, points.emitter, points.collector
-    return DcPoints(*swapped, points.by_current, points.noise, points.sweep)
+    return DcPoints(*swapped, points.by_current, points.noise, points.sweep, points.weight)

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from results.columns import Columns, columns_of, stacked
 from results.theory.claims import Prediction
 from results.theory.trial import Trial
 
@@ -35,9 +35,9 @@ def theory_summary(trial: Trial) -> dict[str, Any]:
     }
 
 
-def prediction_table(trial: Trial) -> pd.DataFrame | None:
+def prediction_table(trial: Trial) -> Columns | None:
     tables = [
-        pd.DataFrame(
+        columns_of(
             {
                 "model": each.claim.model,
                 "quantity": each.claim.quantity,
@@ -54,4 +54,4 @@ def prediction_table(trial: Trial) -> pd.DataFrame | None:
         if (outcome := each.outcome)
         for is_complex in [np.iscomplexobj(outcome.measured)]
     ]
-    return pd.concat(tables) if tables else None
+    return stacked(tables) if tables else None

@@ -119,7 +119,7 @@ def bias(
 
 
 def _read(path: Path) -> Card:
-    from results.formats.reading import read_card  # pandas is slow to load
+    from results.formats.reading import read_card  # it brings in every reader
 
     file = path / "model.lib" if path.is_dir() else path
     if path.is_dir() and not file.exists():

@@ -1,0 +1,171 @@
+"""DC sweeps from a plain table: one curve after another, or curves side by side."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.basics import ZERO_CELSIUS, Array
+from models.errors import InputError
+from results.columns import Columns, columns_of, length, numbered, stacked
+from results.datasets import READINGS, Finding, dc_table
+from results.formats.contents import Contents, Hints, NotMeasurement, dc_contents
+from results.formats.signs import with_true_signs
+from results.formats.table import Field, Table
+
+_ELECTRICAL = (
+    "vbe",
+    "vce",
+    "vcb",
+    "vbc",
+    "veb",
+    "vec",
+    "vb",
+    "vc",
+    "ve",
+    "v",
+    *READINGS[2:],
+    "hfe",
+)
+# With no unit, a larger value is more likely in milli or micro than in SI.
+_LARGEST_BARE = {"ib": 0.5, "ic": 2.0, "ie": 2.0, "vbe": 30.0, "vb": 50.0, "veb": 30.0}
+_VT = 0.026
+
+
+def read(table: Table, hints: Hints) -> Contents:
+    _check_units(table)
+    parts = [_group(table, fields, hints) for fields in _side_by_side(table)]
+    columns = stacked([columns_of({**each, "group": k}) for k, each in enumerate(parts)])
+    readings, derived, pnp_names = _readings(columns)
+    if not readings.keys() & {"ic", "ie"} or len(readings) < 2:
+        raise NotMeasurement(
+            f"line {table.header_line} names no collector or emitter current beside a voltage or "
+            "IB. If its columns are titled otherwise, name them with --columns"
+        )
+    remarks: list[Finding] = []
+    if "forced" not in table:
+        readings, remarks = with_true_signs(readings, hints.polarity, pnp_names, table.header_line)
+    size = length(columns)
+    curves = _curves(columns, readings)
+    result = dc_table(curves, readings, _forced(readings, curves), np.zeros(size, dtype=bool))
+    result["flags"][:] = " ".join(f"derived:{name}" for name in derived)
+    for name in ("forced", "flags", "pulse_width"):
+        if name in columns:
+            result[name] = columns[name]
+    contents = dc_contents(result, _temperature(table, columns))
+    contents.remarks = remarks
+    return contents
+
+
+def _check_units(table: Table) -> None:
+    for each in table.fields:
+        if each.quantity in _LARGEST_BARE and not each.unit and "forced" not in table:
+            large = np.flatnonzero(np.abs(each.values) > _LARGEST_BARE[each.quantity])
+            if large.size:
+                unit = "A" if each.quantity[0] == "i" else "V"
+                name, value = each.quantity, each.values[large[0]]
+                raise InputError(
+                    f"line {table.lines[large[0]]}: {name} is {value:g} with no unit. State it "
+                    f"with --columns, as {name}:m{unit} or {name}:{unit}"
+                )
+
+
+def _side_by_side(table: Table) -> Iterator[list[Field]]:
+    """A new curve begins where a quantity comes again. One that comes only once is shared."""
+    counts = Counter(each.quantity for each in table.fields)
+    shared = [each for each in table.fields if counts[each.quantity] == 1]
+    group: list[Field] = []
+    for each in table.fields:
+        if counts[each.quantity] > 1 and each.quantity in _ELECTRICAL:
+            if any(other.quantity == each.quantity for other in group):
+                yield shared + group
+                group = []
+            group.append(each)
+    yield shared + group
+
+
+def _group(table: Table, fields: list[Field], hints: Hints) -> Columns:
+    """One set of columns, with what is constant in it, and without its empty rows."""
+    values = {each.quantity: each.values for each in fields}
+    own = [each for each in fields if sum(f.quantity == each.quantity for f in table.fields) > 1]
+    constants = {} if own else dict(table.conditions)
+    for each in fields:
+        constants |= each.conditions
+    for name, value in (dict(hints.bias) | table.conditions | constants).items():
+        values.setdefault(name, np.full(len(table.lines), hints.bias.get(name, value)))
+    for name in {name for label in table.labels for name in label} - {e.quantity for e in fields}:
+        before = values.get(name, [np.nan])[0]
+        values[name] = np.array([label.get(name, before) for label in table.labels])
+    numbers = [each.values for each in own or fields if each.quantity in _ELECTRICAL]
+    filled = np.isfinite(numbers).any(axis=0) if numbers else np.zeros(len(table.lines), dtype=bool)
+    return {name: column[filled] for name, column in values.items()}
+
+
+def _readings(columns: Columns) -> tuple[Columns, list[str], bool]:
+    """Taken from the emitter; which of them are derived; and whether the titles are a pnp's."""
+    found = {name: columns[name] for name in READINGS if name in columns}
+    emitter = columns.get("ve", 0.0)
+    for name, flipped, node in (("vbe", "veb", "vb"), ("vce", "vec", "vc")):
+        if flipped in columns:
+            found.setdefault(name, -columns[flipped])
+        elif node in columns:
+            found.setdefault(name, columns[node] - emitter)
+    if "v" in columns and not found.keys() & {"vbe", "vce"}:
+        # With a base current that follows it, a lone voltage is the base's.
+        swept = "ib" in found and np.unique(found["ib"]).size > found["ib"].size / 4
+        found["vbe" if swept else "vce"] = columns["v"]
+    if columns.keys() & {"vcb", "vbc"}:
+        vcb = columns["vcb"] if "vcb" in columns else -columns["vbc"]
+        if "vbe" in found:
+            found.setdefault("vce", found["vbe"] + vcb)
+        elif "vce" in found:
+            found["vbe"] = found["vce"] - vcb
+    derived = ["ib"] * ("ib" not in found and "hfe" in columns and "ic" in found)
+    if derived:
+        found["ib"] = found["ic"] / np.where(columns["hfe"] > 0, columns["hfe"], np.nan)
+    pnp_names = any(np.nansum(columns.get(name, 0.0)) > 0 for name in ("veb", "vec"))
+    return {name: values + 0.0 for name, values in found.items()}, derived, pnp_names
+
+
+def _curves(columns: Columns, readings: Columns) -> Array:
+    """Numbered by the table, or else anew wherever the swept quantity jumps back."""
+    if "curve" in columns:
+        return numbered(columns["curve"])[0]
+    new = np.diff(columns["group"]) != 0
+    for name in filter(readings.__contains__, ("vce", "vbe", "ib", "ic")):
+        steps = np.nan_to_num(np.diff(readings[name]))
+        direction = np.sign(np.sum(np.sign(steps)))
+        if steps.size and np.mean(direction * steps > 0) > 0.6:
+            span = np.nanmax(readings[name]) - np.nanmin(readings[name])
+            new |= direction * steps < -0.3 * span
+            break
+    return np.concatenate([[0], np.cumsum(new)])[: columns["group"].size]
+
+
+def _forced(readings: Columns, curves: Array) -> str:
+    """Of VBE and IB, the forced one is the one that stands still or moves more evenly."""
+    by_current = "vbe" not in readings
+    if "vbe" in readings and "ib" in readings and curves.size > 3:
+        within = np.diff(curves) == 0
+        with np.errstate(all="ignore"):
+            moves = np.diff(readings["vbe"]) / _VT, np.diff(np.log(np.abs(readings["ib"])))
+            voltage, current = (_typical(each[within]) for each in moves)
+            even = [
+                _typical(np.diff(readings[k], 2)) / _typical(np.diff(readings[k]))
+                for k in ("vbe", "ib")
+            ]
+        by_current = bool(current < voltage / 4 or even[1] < even[0] / 5)
+    return f"{'ib' if by_current else 'vbe'} vce"
+
+
+def _typical(steps: Array) -> Array:
+    return np.asarray(np.median(np.append(np.abs(steps[np.isfinite(steps)]), 0.0)))
+
+
+def _temperature(table: Table, columns: Columns) -> float | None:
+    known = columns.get("temperature", np.zeros(0))
+    if not (known := known[np.isfinite(known)]).size:
+        return None
+    value = float(np.median(known))
+    kelvin = value + ZERO_CELSIUS * ("temperature" in table and value <= 200)
+    return kelvin if 0 < kelvin < 1000 else None

@@ -1,0 +1,107 @@
+"""What a column's title means: `Vbe`, `Ic (mA)`, `$I_C [mA]$`, `Base current`, `Ic @ Ib=10uA`."""
+
+import re
+from typing import NamedTuple
+
+from models.errors import InputError
+from results.formats.cells import SCALES
+
+_PINS = {"base": "b", "collector": "c", "emitter": "e"}
+_NAMES = {
+    name: name
+    for name in (
+        *("vbe", "vce", "vcb", "vbc", "veb", "vec", "vb", "vc", "ve", "v", "ib", "ic", "ie"),
+        *("hfe", "cbe", "cbc", "time", "frequency", "temperature"),
+        *("curve", "forced", "flags", "simulated", "drive", "collector"),
+    )
+} | {
+    "voltage": "v", "beta": "hfe", "β": "hfe", "ceb": "cbe", "ccb": "cbc", "cob": "cbc",
+    "cib": "cbe", "t": "time", "x": "time", "xaxis": "time", "f": "frequency", "freq": "frequency",
+    "temp": "temperature", "pulsewidth": "pulse_width", "vcesat": "vce", "vbesat": "vbe",
+    "vin": "drive", "input": "drive", "vout": "collector", "output": "collector",
+}  # fmt: skip
+_UNITS = {
+    "V": r"v|volts?", "A": r"a|amps?|amperes?", "F": r"f", "s": r"s|sec|seconds?", "Hz": r"hz",
+}  # fmt: skip
+_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "kilo": "k", "mega": "M"}
+_CONDITION = re.compile(
+    r"(?<![a-z])([viu]_?[bce]{1,2}|t|temp|temperature) *[=:] *"
+    r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)"
+    r" *([pnuµm]?[va]|°? ?[ck]|[pnuµm])?(?![a-z0-9])",
+    re.IGNORECASE,
+)
+
+
+class Column(NamedTuple):
+    quantity: str
+    unit: str = ""
+    """As written, such as `mA`."""
+
+
+def unit_of(quantity: str) -> str:
+    named = {"time": "s", "pulse_width": "s", "frequency": "Hz", "cbe": "F", "cbc": "F"}
+    if quantity in ("drive", "collector", "channel"):
+        return "V"
+    return named.get(quantity) or {"v": "V", "i": "A"}.get(quantity[0], "")
+
+
+def scale_of(written: str, unit: str) -> float | None:
+    """The factor to SI, or None if it is not that unit. Only a frequency can be in mega."""
+    text = re.sub("|".join(_WORDS), lambda word: _WORDS[word[0]], written.strip("()[] ").lower())
+    match = re.fullmatch(rf"([fpnuµμmMkg]??)(?:{_UNITS[unit]})?", text) if unit else None
+    if not match:
+        return None
+    prefix = {"μ": "u", "g": "G", "m": "M" if unit == "Hz" else "m"}.get(match[1], match[1])
+    return SCALES[prefix]
+
+
+def conditions_in(text: str) -> dict[str, float]:
+    """The settings that a label states, such as `Ib=40µA` or `Vce = 2,0 V`."""
+    found = {}
+    for name, digits, written in _CONDITION.findall(_plain(text)):
+        name, value = (
+            re.sub("^u", "v", name.lower().replace("_", "")),
+            float(digits.replace(",", ".")),
+        )
+        if name[0] == "t":
+            if written[-1:] in ("c", "C", "k", "K"):
+                found["temperature"] = value + 273.15 * (written[-1] in "cC")
+        elif name in _NAMES and (scale := scale_of(written, unit_of(name))):
+            if name[0] == "i" and not written and abs(value) >= 1:
+                raise InputError(f"the label {text[:40]!r} gives a current with no unit")
+            found[name] = value * scale
+    return found
+
+
+def column_of(title: str) -> Column | None:
+    text = _CONDITION.sub(" ", _plain(title)).lower()
+    text = re.sub(r"\b([vi])\(([bce]{1,2}|sat)\)|\(sat\)", r"\1\2", text)
+    words = re.findall(r"[a-z0-9βµμ]+", re.sub(r"(?<=\b[viuch])_(?=[bcef])|(?<=x)-", "", text))
+    words = [word for word in words if word not in ("in", "at", "measured", "meas", "dc")] or words
+    if match := re.fullmatch(
+        r"(r|re|real|i|im|imag)?([ys][12]{2})(re|real|im|imag)?", "".join(words)
+    ):
+        part = match[1] or match[3]
+        return Column(f"{match[2]}_{'re' if part[0] == 'r' else 'im'}") if part else None
+    if re.fullmatch(r"(ch|chan|channel|c)?[1-4a-d](m?v|volts?)?", "".join(words)):
+        return Column("channel", "mV" * "".join(words).endswith("mv"))
+    for name, written in ((words, ""), (words[:-1], "".join(words[-1:]))):
+        if quantity := _quantity(name):
+            unit = unit_of(quantity)
+            if not written or not unit or scale_of(written, unit):
+                return Column(quantity, written)
+    return None
+
+
+def _plain(text: str) -> str:
+    """Without LaTeX, quotes and comment marks."""
+    text = re.sub(r"\\(?:text)?(?:mu|micro) ?", "µ", text[:300]).replace("\\beta", "β")
+    return re.sub(r"\\[a-z]+|\\[,; ]|[${}\"'|#%]", "", text)
+
+
+def _quantity(words: list[str]) -> str | None:
+    pins = "".join(_PINS[word] for word in words if word in _PINS)
+    rest = [word for word in words if word not in (*_PINS, "to")]
+    if pins and rest in (["voltage"], ["current"], ["v"], ["i"]):
+        return _NAMES.get(("v" if rest[0][0] == "v" else "i") + pins)
+    return _NAMES.get(re.sub(r"^u(?=[bce]{1,2}$)", "v", "".join(words)))

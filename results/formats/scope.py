@@ -1,0 +1,93 @@
+"""A scope's record of an inverter: the drive and the collector, cut into single edges."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.basics import Array
+from models.edges import Edge, edge_times, settled_levels
+from models.errors import InputError
+from models.transient import Inverter
+from results.datasets import Dataset, Waveform
+from results.formats.contents import Contents, Hints, NotMeasurement
+from results.formats.table import Table
+
+_LEAST_SAMPLES = 20
+_MOST_SAMPLES = 5000
+_MOST_EDGES = 4
+
+
+def read(table: Table, hints: Hints) -> Contents:
+    time = table["time"]
+    if table.timebase:
+        time = table.timebase[0] + table.timebase[1] * time
+    named = [table[name] for name in ("drive", "collector") if name in table]
+    channels = (
+        named if len(named) == 2 else [f.values for f in table.fields if f.quantity == "channel"]
+    )
+    if len(channels) != 2:
+        raise NotMeasurement(
+            f"line {table.header_line} names a time and {len(channels) or len(named)} channels. "
+            "Name two with --columns, such as --columns time,drive,collector"
+        )
+    whole = np.isfinite([time, *channels]).all(axis=0)
+    time, (drive, collector) = time[whole], np.array(channels)[:, whole]
+    if (back := np.flatnonzero(np.diff(time) <= 0)).size:
+        raise InputError(
+            f"line {np.array(table.lines)[whole][back[0] + 1]}: the time does not advance"
+        )
+    edges = [_edges(each) if time.size >= _LEAST_SAMPLES else [] for each in (drive, collector)]
+    if not all(edges):
+        raise InputError("one of its two channels has no edge")
+    if len(named) < 2 and _lag(edges[1], edges[0]) < _lag(*edges):
+        drive, collector, edges = collector, drive, edges[::-1]
+    found: list[Dataset] = []
+    for window in list(_windows(edges[0], time.size))[:_MOST_EDGES]:
+        found.append(_waveform(time[window], drive[window], collector[window], hints))
+    return Contents(found)
+
+
+def _edges(signal: Array) -> list[int]:
+    """The samples at which it has gone from one level to the other, with hysteresis."""
+    low, high = np.quantile(signal, [0.02, 0.98])
+    if high - low <= 10 * np.median(np.abs(np.diff(signal))):
+        return []
+    side = (signal > low + 0.6 * (high - low)).astype(int) - (signal < low + 0.4 * (high - low))
+    known = np.flatnonzero(side)
+    return list(known[1:][np.diff(side[known]) != 0].tolist())
+
+
+def _lag(causes: list[int], effects: list[int]) -> float:
+    """The usual wait from an edge of one channel to the next edge of the other."""
+    later = np.searchsorted(effects, causes)
+    waits = [effects[k] - cause for k, cause in zip(later, causes, strict=True) if k < len(effects)]
+    return float(np.median(waits)) if waits else np.inf
+
+
+def _windows(edges: list[int], size: int) -> Iterator[slice]:
+    """Each with enough before its edge for the first tenth to show the level at rest."""
+    for before, edge, after in zip([0, *edges], edges, [*edges[1:], size], strict=False):
+        lead = (edge - before) // (2 if before else 1)
+        length = min(int(0.95 * (after - edge)) if after < size else after - edge, 6 * lead)
+        if length >= _LEAST_SAMPLES / 2:
+            first = edge - min(lead, length)
+            yield slice(first, edge + length, 1 + (edge + length - first) // _MOST_SAMPLES)
+
+
+def _waveform(time: Array, drive: Array, collector: Array, hints: Hints) -> Waveform:
+    """Resistors that are not given are zero, and then the record is not modelled."""
+    levels, (before, after) = settled_levels(drive), settled_levels(collector)
+    turns_on = abs(after) < abs(before)
+    own = edge_times(time, drive, drive)
+    step, span = float(np.median(np.diff(time))), float(np.ptp(time))
+    circuit = Inverter(
+        hints.bias.get("rb", 0.0),
+        hints.bias.get("rc", 0.0),
+        before if turns_on else after,
+        *(levels if turns_on else levels[::-1]),
+        width=5 * span,
+        edge=max(own.transition if own else 0.0, step),
+    )
+    middle = time[np.argmax(np.abs(drive - levels[0]) > abs(levels[1] - levels[0]) / 2)]
+    edge: Edge = "on" if turns_on else "off"
+    return Waveform("", edge, time - middle, drive, collector, circuit, 0.0, 0.5 / step)

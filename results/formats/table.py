@@ -1,0 +1,201 @@
+"""A plain table: finds its header, and reads its columns as SI numbers."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from models.basics import Array
+from models.errors import InputError
+from results.formats import cells
+from results.formats.cells import Row
+from results.formats.contents import Hints, NotMeasurement
+from results.formats.headers import Column, column_of, conditions_in, scale_of, unit_of
+
+_TEXTS = ("forced", "flags", "simulated", "curve")
+_SUMMARY = re.compile(
+    r"\W*(grand |sub)?(total|sum|mean|average|avg|min|max|std|stddev|stdev|median|count|cv)\b", re.I
+)
+_MOST_TITLE_ROWS = 500
+_NAME_THEM = "Name its columns with --columns, such as --columns vce,ic:mA"
+
+
+@dataclass
+class Field:
+    """A column that was understood."""
+
+    place: int
+    quantity: str
+    unit: str
+    """As written in the header, or in the first cell that has one."""
+    conditions: dict[str, float]
+    """What its title, or a label above it, holds constant."""
+    values: Array = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass
+class Table:
+    fields: list[Field]
+    header_line: int
+    conditions: dict[str, float]
+    """From the titles."""
+    lines: list[int] = field(default_factory=list)
+    labels: list[dict[str, float]] = field(default_factory=list)
+    """For each row, the conditions of the last label row above it."""
+    timebase: tuple[float, float] | None = None
+    """The start and the step, where a scope numbers its samples."""
+
+    def __getitem__(self, quantity: str) -> Array:
+        return next(each.values for each in self.fields if each.quantity == quantity)
+
+    def __contains__(self, quantity: str) -> bool:
+        return any(each.quantity == quantity for each in self.fields)
+
+
+def read_table(text: str, hints: Hints) -> Table:
+    rows, delimiter = cells.rows_of(text)
+    header, columns = _header(rows, hints)
+    titles = rows[header].cells if header >= 0 else []
+    body, above = rows[header + 1 :], rows[: max(header, 0)]
+    table = Table([], rows[max(header, 0)].line, {})
+    for row in above:
+        for cell in (" ".join(row.cells), "=".join(filter(None, row.cells))):
+            table.conditions |= conditions_in(cell)
+    units = _units_row(table, titles, columns, body)
+    for place, column in columns.items():
+        labels = [row.cells[place] for row in above if place < len(row.cells)]
+        own = conditions_in(" ; ".join([*labels, *titles[place : place + 1]]))
+        table.fields.append(Field(place, column.quantity, column.unit or units.get(place, ""), own))
+    data = list(_data_rows(table, body[bool(units) :], len(titles), delimiter))
+    if not data:
+        raise InputError(f"it has no rows of numbers under line {table.header_line}")
+    numeric = [each for each in table.fields if each.quantity not in _TEXTS]
+    every = ((row.line, row.cells[each.place]) for row in data for each in numeric)
+    decimal = cells.decimal_mark(every, hints.decimal)
+    for each in table.fields:
+        if each.quantity in _TEXTS:
+            each.values = np.array([row.cells[each.place].lower() for row in data])
+        else:
+            _read_numbers(each, data, decimal)
+    return table
+
+
+def _is_data(row: Row) -> bool:
+    filled = [cell for cell in row.cells if not cells.is_missing(cell)]
+    numbers = sum(map(cells.is_number, filled))
+    return numbers >= 2 and 2 * numbers >= len(filled)
+
+
+def _header(rows: list[Row], hints: Hints) -> tuple[int, dict[int, Column]]:
+    """The index of the header's row, or −1 where there is none, and its known columns."""
+    head = rows[:_MOST_TITLE_ROWS]
+    starts = [k for k in range(len(head)) if all(map(_is_data, rows[k : k + 2]))]
+    if hints.columns and starts:
+        return starts[0] - 1, _named_columns(hints.columns, rows[starts[0]])
+    for index, row in enumerate(head):
+        if row.cells[0] in ("#", "%", "!"):
+            del row.cells[0]
+        columns = _titled_columns(row.cells)
+        kinds = {each.quantity for each in columns.values()}
+        if "time" not in kinds:
+            columns = {k: each for k, each in columns.items() if each.quantity != "channel"}
+        followed = any(map(_is_data, rows[index + 1 : index + 5]))
+        if len(columns) >= 2 and followed and kinds - {"channel", "time"} | kinds & {"time"}:
+            return index, columns
+    if starts:
+        line = rows[max(starts[0] - 1, 0)].line
+        raise NotMeasurement(
+            f"line {line} does not name two quantities such as Vbe or Ic (mA). {_NAME_THEM}"
+        )
+    raise NotMeasurement("it is of no format that bjtrig reads, and holds no table of numbers")
+
+
+def _titled_columns(titles: list[str]) -> dict[int, Column]:
+    found = {k: column for k, title in enumerate(titles) if (column := column_of(title))}
+    if [each.quantity for each in found.values()] == ["vce"]:
+        # A family of output curves, whose columns are titled by their drive alone.
+        found |= {
+            k: Column("ic")
+            for k, title in enumerate(titles)
+            if k not in found and conditions_in(title)
+        }
+    return found
+
+
+def _named_columns(names: tuple[str, ...], first: Row) -> dict[int, Column]:
+    if len(names) > len(first.cells):
+        raise InputError(
+            f"--columns names {len(names)}, but line {first.line} has {len(first.cells)}"
+        )
+    found = {}
+    for place, name in enumerate(names):
+        if name.strip() not in ("", "-"):
+            if not (column := column_of(name)):
+                raise InputError(
+                    f"--columns has {name!r}. Use names such as vbe or ic:mA, and - to skip"
+                )
+            found[place] = column._replace(unit=column.unit or unit_of(column.quantity))
+    return found
+
+
+def _units_row(
+    table: Table, titles: list[str], columns: dict[int, Column], body: list[Row]
+) -> dict[int, str]:
+    """The units in a second header row, if there is one."""
+    second = body[0].cells if body else []
+    units = {
+        place: second[place]
+        for place, column in columns.items()
+        if place < len(second)
+        and second[place]
+        and scale_of(second[place], unit_of(column.quantity))
+    }
+    lowered = [title.lower() for title in titles]
+    if units and {"start", "increment"} <= set(lowered[: len(second)]):
+        start, step = (second[lowered.index(name)] for name in ("start", "increment"))
+        table.timebase = (
+            cells.value_of(start, body[0].line, ".")[0],
+            cells.value_of(step, body[0].line, ".")[0],
+        )
+    return units
+
+
+def _data_rows(table: Table, body: list[Row], width: int, delimiter: str) -> Iterator[Row]:
+    """Without remarks, repeated headers and summaries, and each as wide as the header."""
+    places = [each.place for each in table.fields if each.quantity not in _TEXTS]
+    needed, label = max(each.place for each in table.fields) + 1, dict[str, float]()
+    for row in body:
+        used = [row.cells[place] for place in places if place < len(row.cells)]
+        first = next(filter(None, row.cells))
+        if first[0] in "#%!" and not cells.is_missing(first):
+            used = []
+        is_label = any("=" in cell for cell in used) and conditions_in(" ".join(row.cells))
+        if is_label or not any(map(cells.is_number, used)) or any(map(_SUMMARY.match, row.cells)):
+            label = label | conditions_in(" ".join(row.cells))
+            continue
+        surplus = width and any(map(cells.is_number, row.cells[width:])) and delimiter in ", "
+        if surplus or (delimiter == " " and len(row.cells) < max(needed, width)):
+            hint = ". With decimal commas, separate by semicolons" * (delimiter == ",")
+            counts = f"{len(row.cells)} values under {width or needed} column names"
+            raise InputError(f"line {row.line}: {counts}{hint}")
+        table.lines.append(row.line)
+        table.labels.append(label)
+        yield Row(row.line, row.cells + [""] * (needed - len(row.cells)))
+
+
+def _read_numbers(column: Field, rows: list[Row], decimal: str) -> None:
+    unit = unit_of(column.quantity)
+    usual, values = scale_of(column.unit, unit) or 1.0, []
+    for row in rows:
+        value, suffix = cells.value_of(row.cells[column.place], row.line, decimal)
+        scale = usual
+        if suffix and math.isfinite(value):
+            own = scale_of(suffix, unit)
+            if not own or (usual != 1 and not suffix.lower().endswith(unit.lower())):
+                cell = row.cells[column.place]
+                raise InputError(f"line {row.line}: {cell!r} does not suit {column.quantity}")
+            scale, column.unit = own, column.unit or suffix
+        values.append(value * scale)
+    column.values = np.array(values)

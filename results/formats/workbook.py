@@ -1,0 +1,66 @@
+"""A sheet of an Excel workbook, as the tab-separated text that the other readers take."""
+
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from models.errors import InputError
+from results.formats.contents import NotMeasurement
+from results.formats.text import MOST_BYTES, tidied
+
+_MOST_COLUMNS = 500
+_MOST_ROWS = 500_000
+_LEAST_NUMBERS = 6
+
+
+def recognises(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def sheet_text(data: bytes, wanted: str | None) -> str:
+    try:
+        sheets = _sheets(data)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
+        raise InputError(f"it is a damaged workbook ({type(error).__name__})") from None
+    if wanted is not None:
+        chosen = [name for name in sheets if name.strip().lower() == wanted.strip().lower()]
+        if not chosen:
+            raise InputError(f"it has no sheet {wanted!r}, only {', '.join(map(repr, sheets))}")
+    else:
+        chosen = [name for name, rows in sheets.items() if _holds_numbers(rows)] or [*sheets][:1]
+    if len(chosen) > 1:
+        names = ", ".join(map(repr, chosen))
+        raise InputError(f"its sheets {names} all hold numbers. Choose one with --sheet")
+    rows = sheets[chosen[0]] if chosen else []
+    lines = ("\t".join(" ".join(str(cell).split()) for cell in row) for row in rows)
+    return tidied("\n".join(lines) + "\n")
+
+
+def _sheets(data: bytes) -> dict[str, list[list[Any]]]:
+    import openpyxl
+
+    members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    if not any(each.filename == "xl/workbook.xml" for each in members):
+        raise NotMeasurement("it is a zip archive, and not an .xlsx workbook")
+    if (size := sum(each.file_size for each in members)) > MOST_BYTES:
+        raise InputError(
+            f"it unpacks to {size / 1e6:.0f} MB; the limit is {MOST_BYTES / 1e6:.0f} MB"
+        )
+    found: dict[str, list[list[Any]]] = {}
+    with warnings.catch_warnings(action="ignore"):  # about styles and charts
+        for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True):
+            sheet.reset_dimensions()  # other writers often state them wrongly
+            rows = found[sheet.title] = []
+            for row in sheet.iter_rows(values_only=True):
+                if len(rows) >= _MOST_ROWS:
+                    raise InputError(f"its sheet {sheet.title!r} has over {_MOST_ROWS} rows")
+                rows.append(["" if cell is None else cell for cell in row[:_MOST_COLUMNS]])
+    return found
+
+
+def _holds_numbers(rows: list[list[Any]]) -> bool:
+    counts = [sum(isinstance(cell, int | float) for cell in row) for row in rows]
+    return sum(count for count in counts if count > 1) >= _LEAST_NUMBERS

@@ -1,0 +1,34 @@
+"""`bjtrig convert`: what is read from a file, as one table."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from models.card import PARAMETERS
+from models.errors import InputError
+from results.columns import Columns, columns_of, from_rows, stacked
+from results.datasets import DcSweep
+from results.faults import screened
+from results.formats.reading import CardLibrary, read_cards
+from results.screening import polarity_of, purpose_of
+from results.tables import tabulated
+from rig.sources import Reader
+
+
+def as_table(path: Path, reader: Reader) -> Columns:
+    """Its points in the columns of a run's tables, or a row for each model of a card library."""
+    if path.is_dir():
+        raise InputError(f"{path} is not a file.")
+    try:
+        datasets = reader.read(path).datasets
+    except CardLibrary:
+        rows = [vars(card) | {"ignored": " ".join(ignored)} for card, ignored in read_cards(path)]
+        table = from_rows(rows)
+        return {name: table[name] for name in ("name", "polarity", *PARAMETERS, "ignored")}
+    tables = []
+    for curve, each in enumerate(datasets):
+        if isinstance(each, DcSweep) and not each.name:
+            polarity = reader.hints.polarity or polarity_of([each])
+            each = screened(replace(each, purpose=purpose_of(each, polarity)), polarity)
+        table = tabulated(replace(each, name="file"))[1]
+        tables.append(table if "curve" in table else columns_of({**table, "curve": curve}))
+    return stacked(tables)
