@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import FrameType
 from typing import Annotated, NoReturn
@@ -178,7 +179,7 @@ def convert(
 
     stated = fit_options.polarity_of(polarity, None)
     hints = fit_options.hints_of(columns, bias, stated, decimal, sheet)
-    table = as_table(file, Reader.of(hints, open_file, short_file))
+    table = as_table(file, Reader.of(hints, open_file, short_file), partial(print, file=sys.stderr))
     sys.stdout.write(csv_text(table))
 
 

@@ -1,5 +1,6 @@
 """`bjtrig convert`: what is read from a file, as one table."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,18 +15,20 @@ from results.tables import tabulated
 from rig.sources import Reader
 
 
-def as_table(path: Path, reader: Reader) -> Columns:
+def as_table(path: Path, reader: Reader, remark: Callable[[str], None]) -> Columns:
     """Its points in the columns of a run's tables, or a row for each model of a card library."""
     if path.is_dir():
         raise InputError(f"{path} is not a file.")
     try:
-        datasets = reader.read(path).datasets
+        contents = reader.read(path)
     except CardLibrary:
         rows = [vars(card) | {"ignored": " ".join(ignored)} for card, ignored in read_cards(path)]
         table = from_rows(rows)
         return {name: table[name] for name in ("name", "polarity", *PARAMETERS, "ignored")}
+    for finding in contents.remarks:
+        remark(f"{finding.code}: {finding.message}")
     tables = []
-    for curve, each in enumerate(datasets):
+    for curve, each in enumerate(contents.datasets):
         if isinstance(each, DcSweep) and not each.name:
             polarity = reader.hints.polarity or polarity_of([each])
             each = screened(replace(each, purpose=purpose_of(each, polarity)), polarity)

@@ -21,7 +21,7 @@ def saved(folder, content, name="sweep.txt"):
 def converted(file, columns=None, bias=None, polarity=None, decimal=None, sheet=None, dummies=()):
     """What `bjtrig convert` prints."""
     hints = hints_of(columns, bias, polarity, decimal, sheet)
-    return pd.DataFrame(as_table(file, Reader.of(hints, *dummies or (None, None))))
+    return pd.DataFrame(as_table(file, Reader.of(hints, *dummies or (None, None)), print))
 
 
 def mdm(sign=1, temperature="27", limit=0.1):

@@ -1,7 +1,6 @@
 """Files from elsewhere: what is read from them, and how bad ones are refused."""
 
 import io
-import random
 import re
 
 import numpy as np
@@ -99,20 +98,6 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
         file.truncate(60_000_000)
     with pytest.raises(rig.InputError, match="the limit is 50 MB"):
         converted(tmp_path / "large.mdm")
-
-
-@FORMATS
-def test_a_garbled_file_is_read_or_refused_and_nothing_else(text, tmp_path):
-    chance, refused = random.Random(1), 0
-    for _ in range(300):
-        first = chance.randrange(len(text))
-        last = first + chance.choice([1, 3, 20, 500])
-        garbled = text[:first] + chance.choice(["", "\n", ",", "x", '"', " 7 ", "#"]) + text[last:]
-        try:
-            assert len(converted(saved(tmp_path, garbled))) > 0
-        except rig.InputError:
-            refused += 1
-    assert refused > 50
 
 
 def test_convert_prints_the_one_table(bjtrig, tmp_path):

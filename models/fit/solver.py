@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Protocol
 
 import numpy as np
@@ -164,6 +165,12 @@ def at_limit(unknown: Unknown, *values: float | None) -> bool:
     return any(np.all(np.abs(places - unknown.coordinate(end)) < near) for end in ends)
 
 
+def _doubt(unknown: Unknown, needed: set[str]) -> float:
+    """An effect that may be absent has to show by three sigmas, and any other value by two."""
+    optional = unknown.logarithmic and unknown.spread == 1 and unknown.assumed == inf
+    return 0.0 if unknown.name in needed else 1.5 if optional else 1.0
+
+
 def _undetermined(
     solution: Solution, needed: set[str], companions: Mapping[str, Sequence[str]]
 ) -> list[str]:
@@ -176,7 +183,7 @@ def _undetermined(
     gone = {name for each in doubtful for name in (each, *companions.get(each, ()))}
     kept = [k for k, unknown in enumerate(solution.free) if unknown.name not in gone]
     while kept:
-        sigmas = solution.sigmas(kept) * [solution.free[k].name not in needed for k in kept]
+        sigmas = solution.sigmas(kept) * [_doubt(solution.free[k], needed) for k in kept]
         if sigmas.max() < 0.5:
             break
         optional = sigmas * [not solution.free[k].essential for k in kept]

@@ -77,7 +77,10 @@ def _fitness(lines: Sequence[str], delimiter: str) -> int:
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], stated: Literal[".", ","] | None) -> str:
-    """From (line, cell) pairs. Only a number that cannot be grouped thousands is evidence."""
+    """From (line, cell) pairs. Only a number that cannot be grouped thousands is evidence.
+
+    It is empty where both marks occur, and neither could ever group.
+    """
     sure: dict[str, tuple[int, str]] = {}
     unsure: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
@@ -90,6 +93,8 @@ def decimal_mark(cells: Iterable[tuple[int, str]], stated: Literal[".", ","] | N
             (unsure if grouped else sure).setdefault(mark, (line, cell))
     if stated:
         return stated
+    if len(sure) > 1 and not unsure:
+        return ""
     if len(sure) > 1 or ("," in sure and "." in unsure and _is_plain(unsure["."][1], sure[","][1])):
         (line, cell), (other_line, other) = sure[","], sure.get(".") or unsure["."]
         raise InputError(
@@ -117,6 +122,7 @@ def value_of(cell: str, line: int, decimal: str) -> tuple[float, str]:
             return math.nan, ""
         raise InputError(f"line {line}: {cell[:40]!r} is not a number")
     sign, digits, exponent, suffix = match.groups("")
+    decimal = decimal or max(".,", key=digits.rfind)
     whole, _, fraction = digits.replace(" ", "").replace("'", "").partition(decimal)
     other = "," if decimal == "." else "."
     if not (fraction or "0").isdigit() or (other in whole and not _GROUPED[other].fullmatch(whole)):

@@ -85,12 +85,16 @@ def column_of(title: str) -> Column | None:
         return Column(f"{match[2]}_{'re' if part[0] == 'r' else 'im'}") if part else None
     if re.fullmatch(r"(ch|chan|channel|c)?[1-4a-d](m?v|volts?)?", "".join(words)):
         return Column("channel", "mV" * "".join(words).endswith("mv"))
-    for name, written in ((words, ""), (words[:-1], "".join(words[-1:]))):
-        if quantity := _quantity(name):
-            unit = unit_of(quantity)
+    for cut in range(len(words), max(len(words) - 3, 0), -1):
+        if quantity := _quantity(words[:cut]):
+            unit, written = unit_of(quantity), "".join(words[cut:])
             if not written or not unit or scale_of(written, unit):
                 return Column(quantity, written)
     return None
+
+
+def begins_like_a_reading(title: str) -> bool:
+    return bool(re.match(r"\W*[viu]_?[bce]{1,2}(?![a-z])", _plain(title), re.IGNORECASE))
 
 
 def _plain(text: str) -> str:

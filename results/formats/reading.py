@@ -9,6 +9,7 @@ import numpy as np
 
 from models.card_text import ReadCard, parse_card, parse_cards
 from models.errors import InputError
+from results.datasets import Finding
 from results.formats import (
     curvetrace,
     dc_tables,
@@ -68,6 +69,10 @@ def _contents(text: str, hints: Hints) -> Contents:
         contents = scope.read(table, hints)
     else:
         contents = dc_tables.read(table, hints)
+    if table.passed_over:
+        titles = ", ".join(repr(title[:40]) for title in table.passed_over[:5])
+        message = f"Columns not understood, and not used: {titles}. Name them with --columns."
+        contents.remarks.append(Finding("skipped", message))
     contents.simulated = "simulated" in table and "true" in table["simulated"]
     return contents
 

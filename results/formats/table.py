@@ -12,7 +12,14 @@ from models.errors import InputError
 from results.formats import cells
 from results.formats.cells import Row
 from results.formats.contents import Hints, NotMeasurement
-from results.formats.headers import Column, column_of, conditions_in, scale_of, unit_of
+from results.formats.headers import (
+    Column,
+    begins_like_a_reading,
+    column_of,
+    conditions_in,
+    scale_of,
+    unit_of,
+)
 
 _TEXTS = ("forced", "flags", "simulated", "curve")
 _SUMMARY = re.compile(
@@ -46,6 +53,8 @@ class Table:
     """For each row, the conditions of the last label row above it."""
     timebase: tuple[float, float] | None = None
     """The start and the step, where a scope numbers its samples."""
+    passed_over: list[str] = field(default_factory=list)
+    """Titles that begin like a reading's, but were not understood."""
 
     def __getitem__(self, quantity: str) -> Array:
         return next(each.values for each in self.fields if each.quantity == quantity)
@@ -63,6 +72,9 @@ def read_table(text: str, hints: Hints) -> Table:
     for row in above:
         for cell in (" ".join(row.cells), "=".join(filter(None, row.cells))):
             table.conditions |= conditions_in(cell)
+    if not hints.columns:
+        others = (title for place, title in enumerate(titles) if place not in columns)
+        table.passed_over = list(filter(begins_like_a_reading, others))
     units = _units_row(table, titles, columns, body)
     for place, column in columns.items():
         labels = [row.cells[place] for row in above if place < len(row.cells)]
@@ -197,5 +209,6 @@ def _read_numbers(column: Field, rows: list[Row], decimal: str) -> None:
                 cell = row.cells[column.place]
                 raise InputError(f"line {row.line}: {cell!r} does not suit {column.quantity}")
             scale, column.unit = own, column.unit or suffix
-        values.append(value * scale)
+        # Without the last bit, which the scaling may have spoilt.
+        values.append(value if scale == 1 else float(f"{value * scale:.15g}"))
     column.values = np.array(values)

@@ -11,6 +11,7 @@ from results.formats.contents import NotMeasurement
 MOST_BYTES = 50_000_000
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -18,7 +19,7 @@ _MARKS = {
 }
 _LOOK_ALIKES = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u03bc": "µ", "\ufeff": None, "\x1a": None}
-)
+) | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -71,5 +72,8 @@ def _decode(data: bytes) -> str | None:
         try:
             return data.decode(encoding)
         except UnicodeError:
-            continue
+            text = data.decode(encoding, "replace")
+            # A code page hardly ever forms valid UTF-8, so that is UTF-8 with a stray byte.
+            if encoding == "utf-8" and len(_BEYOND_ASCII.findall(text)) > 2 * text.count("\ufffd"):
+                return text
     return None
