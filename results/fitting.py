@@ -40,6 +40,8 @@ class Curves:
         band = ranges.pop("frequency", (0.0, inf))
         dc = [e for e in datasets if isinstance(e, DcSweep) and e.purpose in FITTED_PURPOSES]
         ports = [e for e in datasets if isinstance(e, TwoPort) and e.purpose in FITTED_PURPOSES]
+        if record.sources:
+            ports.sort(key=lambda each: float(np.nan_to_num(abs(each.bias["ic"]))))
         waves = [e for e in datasets if isinstance(e, Waveform) and not e.clipped]
         return cls(
             [cut for each in dc if (cut := _dc_within(each, ranges))],

@@ -91,8 +91,7 @@ def dc_overlay(card: Card, sweep: DcSweep) -> DcOverlay | None:
     problem = DcProblem(points)
     model = dict(zip(("vbe", "vce", "ib", "ic"), problem.solve(card)[0], strict=True))
     model["ie"] = -model["ib"] - model["ic"]
-    # As 2·(model − measured)/(model + measured), so that no single reading outweighs the rest.
-    ratios = zip(("vbe", "ib", "ic", "ie"), 2 * np.tanh(problem.errors(card) / 2), strict=True)
+    ratios = zip(("vbe", "ib", "ic", "ie"), problem.errors(card), strict=True)
     errors = {name: values for name, values in ratios if np.isfinite(values).any()}
     return DcOverlay(sweep, curve, points, model, errors)
 

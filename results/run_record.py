@@ -8,12 +8,10 @@ from pydantic import Field, model_validator
 from models.basics import Polarity
 from models.card import PARAMETERS
 from models.edges import Edge
-from models.errors import InputError
 from models.fit.constraints import Constraints
 from models.transient import Inverter
-from models.units import parse_number
 from results.datasets import LEAKAGES, DcPurpose, Finding, TwoPortPurpose
-from results.schema import Amperes, Strict, Volts
+from results.schema import Amperes, Strict, Volts, number_in
 
 FORMAT = 1
 LIMIT_UNITS = {"hfe": "", "vce_sat": "V", "vbe_sat": "V", "f_t": "Hz"} | dict.fromkeys(
@@ -51,12 +49,11 @@ class Limit(Strict):
     def _bounds_in_their_unit(cls, content: Any) -> Any:
         if not isinstance(content, dict):
             return content
+        if isinstance(content.get("quantity"), str):
+            content = content | {"quantity": content["quantity"].strip().lower()}
         unit = LIMIT_UNITS.get(str(content.get("quantity")), "")
         bounds = {k: content[k] for k in ("min", "max") if isinstance(content.get(k), str)}
-        try:
-            return content | {key: parse_number(text, unit) for key, text in bounds.items()}
-        except InputError as error:
-            raise ValueError(str(error)) from None
+        return content | {key: number_in(unit, text) for key, text in bounds.items()}
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

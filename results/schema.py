@@ -1,6 +1,7 @@
 """What the files that bjtrig validates have in common: units, strictness, and plain errors."""
 
 import math
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any, TypeVar
@@ -19,10 +20,12 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
-def _number(unit: str, value: Any) -> float:
+def number_in(unit: str, value: Any) -> float:
+    """A decimal comma is taken, unless it could mark thousands."""
     if isinstance(value, str):
+        unclear = re.match(r"\s*[1-9]\d{0,2},\d{3}(?!\d)", value)
         try:
-            return parse_number(value, unit)
+            return parse_number(value if unclear else value.replace(",", ".", 1), unit)
         except InputError as error:
             raise ValueError(str(error)) from None
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
@@ -31,7 +34,7 @@ def _number(unit: str, value: Any) -> float:
 
 
 def in_unit(unit: str) -> BeforeValidator:
-    return BeforeValidator(partial(_number, unit))
+    return BeforeValidator(partial(number_in, unit))
 
 
 Positive = Annotated[float, in_unit(""), Field(gt=0)]

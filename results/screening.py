@@ -131,12 +131,26 @@ def why_no_transistor(sweeps: Sequence[DcSweep], polarity: Polarity) -> Finding 
                 "contacted, or its current was read on another pin. Measure again.",
             )
     gain = _collected(points) / np.where(points.ib > 0, points.ib, np.nan)
-    if np.isfinite(gain).any() and not np.any((gain > _GAINS[0]) & (gain < _GAINS[1])):
+    unlikely = np.isfinite(gain).any() and not np.any((gain > _GAINS[0]) & (gain < _GAINS[1]))
+    if unlikely or _ignores_its_base(points):
         return Finding(
             "no_transistor_action",
             "The base current does not control the collector current. Check the pins and contacts.",
         )
     return None
+
+
+def _ignores_its_base(points: DcPoints) -> bool:
+    """Whether IC stays as IB changes, or is only VCE over a resistance."""
+    points = points.take(points.forward_active & (points.ib > 0) & (points.collector > 0))
+    logs = np.log([points.ib, points.vce, points.collector])
+    if points.ib.size < 6:
+        return False
+    logs -= logs.mean(axis=1, keepdims=True)
+    by_ib, by_vce = np.linalg.lstsq(logs[:2].T, logs[2], rcond=1e-3)[0]
+    if np.ptp(logs[0]) > 0.3:
+        return bool(abs(by_ib) < 0.05)
+    return bool(np.ptp(logs[1]) > 1 and abs(by_vce - 1) < 0.05)
 
 
 def _collected(points: DcPoints) -> Array:

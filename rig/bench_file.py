@@ -49,6 +49,11 @@ class _Roles(Strict):
     scope: str | None = None
     handler: str | None = None
 
+    @field_validator("base", "collector", *_SINGLE_ROLES)
+    @classmethod
+    def _spelt_as_keys_are(cls, name: str) -> str:
+        return name.strip().lower()
+
     @field_validator("handler")
     @classmethod
     def _addressable(cls, resource: str) -> str:
@@ -137,7 +142,7 @@ class BenchFile(Strict):
         name, dot, channel = text.rpartition(".")
         if not dot:
             raise ValueError(f"roles.{role} needs a channel as well, such as '{text}.a'")
-        return name, channel.lower()
+        return name, channel
 
     def _connection(
         self, key: str, name: str, role: str, channels: tuple[str, ...] = ()

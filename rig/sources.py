@@ -14,7 +14,7 @@ from results.networks import de_embedded
 from results.run_folder import RunFolder
 
 MOST_FILES = 200
-MOST_POINTS = 500_000
+MOST_POINTS = 250_000
 MOST_SWEEPS = 1000
 
 

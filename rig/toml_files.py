@@ -1,8 +1,9 @@
 """Reads the TOML files that users write."""
 
 import tomllib
+from collections import Counter
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from models.errors import InputError
 from results.formats.text import read_text
@@ -16,4 +17,15 @@ def read_toml(model: type[_File], path: Path, newest: int) -> _File:
         content = tomllib.loads(read_text(path))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
-    return validated(model, content, path, newest)
+    return validated(model, _in_lower_case(content, path), path, newest)
+
+
+def _in_lower_case(value: Any, path: Path) -> Any:
+    """Of keys, so that `VCEO` is as good as `vceo`."""
+    if isinstance(value, list):
+        return [_in_lower_case(each, path) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if twice := [key for key, count in Counter(map(str.lower, value)).items() if count > 1]:
+        raise InputError(f"{path} gives {twice[0]} twice, in different letter case.")
+    return {key.lower(): _in_lower_case(each, path) for key, each in value.items()}

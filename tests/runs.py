@@ -33,6 +33,10 @@ def whole_run(name):
         return WholeRun(result, part, set(bench.fixtures.live))
 
 
+def codes(summary):
+    return {finding["code"] for finding in summary["findings"]}
+
+
 def comparison(summary, model, quantity):
     (found,) = [
         c for c in summary["comparisons"] if (c["model"], c["quantity"]) == (model, quantity)

@@ -9,6 +9,7 @@ import pytest
 
 import rig
 from tests.conftest import ROOT, require
+from tests.measured_files import mdm, saved
 
 
 def python(folder, *arguments, path=None):
@@ -46,6 +47,14 @@ def test_every_public_name_exists():
 
 def test_importing_is_quiet_and_light(tmp_path):
     code = "import sys, rig; print({'numpy', 'matplotlib', 'pyvisa'} & set(sys.modules))"
+    assert python(tmp_path, "-c", code).stdout == "set()\n"
+
+
+def test_a_dc_fit_waits_for_no_heavy_library(tmp_path):
+    code = (
+        f"import sys, rig; rig.fit({str(saved(tmp_path, mdm()))!r}, report=False); "
+        "print({'pandas', 'scipy.optimize', 'skrf', 'matplotlib'} & set(sys.modules))"
+    )
     assert python(tmp_path, "-c", code).stdout == "set()\n"
 
 

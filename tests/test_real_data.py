@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import rig
+from tests.runs import codes
 
 
 def score(shared, card, files):
@@ -16,17 +17,23 @@ def score(shared, card, files):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "polarity", "allowed"),
+    ("pattern", "polarity", "allowed", "oscillates"),
     [
-        ("kickstart/vcsat_data.csv", "npn", 2.0),
-        ("ihp/pnp/*_DUT1.mdm", "pnp", 1.5 * 5.6),
-        ("ihp/pnp/*_DUT7.mdm", "pnp", 1.5 * 5.5),
-        ("sky130/*1668_1_4_5*", "pnp", 1.5 * 7.0),
+        ("kickstart/vcsat_data.csv", "npn", 1.2 * 1.1, False),
+        ("kickstart/*.csv", "npn", 12.0, True),
+        ("ihp/pnp/*_DUT1.mdm", "pnp", 1.2 * 5.6, False),
+        ("ihp/pnp/*_DUT7.mdm", "pnp", 1.2 * 5.5, False),
+        ("ihp/*2v_T00/fg_vcb0* ihp/*2v_T00/fg_vce* ihp/*2v_T00/fo_*", "npn", 1.2 * 15.4, False),
+        ("sky130/*1668_1_4_5*", "pnp", 1.2 * 7.0, False),
+        ("sky130/npn*gummel*", "npn", 1.2 * 26, True),
     ],
 )
-def test_the_card_reproduces_the_measurement(pattern, polarity, allowed, shared, ngspice, tmp_path):
-    files = sorted((shared / "data").glob(pattern))
-    result = rig.fit(files, out=tmp_path / "run")
+def test_the_card_reproduces_the_measurement(
+    pattern, polarity, allowed, oscillates, shared, ngspice, tmp_path
+):
+    files = sorted(f for each in pattern.split() for f in (shared / "data").glob(each))
+    result = rig.fit(files, report="kick" in pattern, out=tmp_path / "run")
+    assert ("oscillation" in codes(result.summary)) == oscillates
     assert (result.summary["polarity"], result.summary["simulated"]) == (polarity, False)
     assert score(shared, result.folder / "model.lib", files) <= allowed
 

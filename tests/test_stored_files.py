@@ -60,6 +60,18 @@ def test_a_part_file_as_notepad_saves_it(tmp_path):
         assert load_part(tmp_path / "part.toml") == load_part(SAMPLES / "part_1.toml")
 
 
+def test_files_with_capitals_and_decimal_commas(tmp_path):
+    text = (SAMPLES / "part_1.toml").read_text("utf-8").replace('"hfe"', '"hFE"')
+    text = text.replace("vceo", "VCEO").replace("[test]", "[Test]").replace("0.9 V", "0,9 V")
+    (tmp_path / "part.toml").write_text(text.replace("300 mW", "0,300 W"), "utf-8")
+    assert load_part(tmp_path / "part.toml") == load_part(SAMPLES / "part_1.toml")
+    (tmp_path / "bench.toml").write_text(
+        (SAMPLES / "bench_1.toml").read_text("utf-8").replace("smu", "SMU")
+    )
+    expected = load_bench(SAMPLES / "bench_1.toml").connections()
+    assert load_bench(tmp_path / "bench.toml").connections() == expected
+
+
 def test_roles_that_are_left_out_follow_from_the_drivers(tmp_path):
     text = (SAMPLES / "bench_1.toml").read_text("utf-8")
     (tmp_path / "bench.toml").write_text(text.partition("[roles]")[0])
@@ -78,6 +90,8 @@ def test_roles_that_are_left_out_follow_from_the_drivers(tmp_path):
         ('ic = "5 mA"\n', 'ic = "5 A"\n', "test.ic is beyond ratings.ic"),
         ('polarity = "npn"', 'polarity = "pnp"', "reference_card is npn"),
         (', ib = "1 mA"', "", "a limit on vce_sat needs ib"),
+        ('"100 mA"', '"1,000 mA"', "ratings.ic: '1,000 mA' has a comma"),
+        ("[test]", "[test]\nIC = 1", "gives ic twice"),
         ("[test]", "[test", "not valid TOML.*line"),
     ],
 )

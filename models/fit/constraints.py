@@ -28,7 +28,7 @@ class Constraints:
             low = min(unknown.low, high / 1e3)
         if high == float("inf"):
             high = max(unknown.high, low * 1e3)
-        return replace(unknown, low=low, high=high, assumed=assumed)
+        return replace(unknown, low=low, high=high, assumed=assumed, bounded_by_user=True)
 
 
 UNCONSTRAINED = Constraints()

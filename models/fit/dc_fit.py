@@ -23,7 +23,7 @@ CORE = (
     Unknown("NE", 1.0, 4.0, 1.5, spread=0.4),
     Unknown("IKF", 1e-7, 1e4, inf),
     Unknown("NKF", 0.1, 1.0, 0.5, spread=0.2),
-    Unknown("VAF", 1.5, 1e5, inf),
+    Unknown("VAF", 1.5, 1e5, inf, essential=True),
     Unknown("NR", 0.8, 2.5, 1.0, spread=0.1),
     Unknown("BR", 1e-5, 1e4, 1.0, essential=True),
     Unknown("ISC", 1e-30, 1e-2, 0.0, spread=3.0),

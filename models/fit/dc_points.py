@@ -19,7 +19,7 @@ _ROWS = np.array([dc.QUANTITIES[name] for name in MATCHED])
 _READINGS_PER_SWEEP = 100  # neighbours share their errors, so more of them add little
 _NOISE_MARGIN = 10.0  # below this many times its noise, a current's error counts as absolute
 _DIFFERENCE_ERROR = 1e-3  # of two currents, where their difference is wanted
-_UNSOLVED = 3.0
+_UNSOLVED = 2.0
 _LAST_STEP = 3e-5  # volts. It is taken along the tangent, which leaves 2 ppm of a current
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -137,11 +137,14 @@ class DcProblem:
         return values, inner
 
     def errors(self, card: Card) -> Array:
-        """Relative errors of the quantities MATCHED, shape (4, n). NaN where none is matched."""
+        """Of the quantities MATCHED, shape (4, n). NaN where none is matched.
+
+        Each is 2·(model − measured)/(model + measured), so that no reading outweighs the rest.
+        """
         errors = self._scaled(card, _ROWS @ self.solve(card)[0]) - self._scaled(
             card, self._measured
         )
-        return np.where(self.matched, np.nan_to_num(errors, nan=_UNSOLVED), np.nan)
+        return np.where(self.matched, np.nan_to_num(2 * np.tanh(errors / 2), nan=_UNSOLVED), np.nan)
 
     def residuals(self, card: Card) -> Array:
         if not self._residuals or self._residuals[0] != card:
@@ -161,7 +164,8 @@ class DcProblem:
         scale = np.vstack(
             [np.full(len(values.T), 1 / card.thermal_voltage), 1 / np.hypot(currents, self._knees)]
         )
-        slopes = (_ROWS @ change)[:, self.matched].T * scale[self.matched][:, None]
+        flattening = 1 - (self.residuals(card) * NOMINAL_ERROR / 2) ** 2
+        slopes = (_ROWS @ change)[:, self.matched].T * (scale[self.matched] * flattening)[:, None]
         slopes[~np.isfinite(slopes)] = 0.0
         return np.asarray(slopes * [each.spread / NOMINAL_ERROR for each in free])
 

@@ -14,6 +14,7 @@ from models.fit.descent import descend, softened
 _STEP = 1e-6  # of an unknown's coordinate, for difference quotients
 _PULL = 0.02  # of the starting values, against the data: it only settles what they leave open
 _LEAST_SCATTER = 0.05  # of the nominal error: smooth data are still not exact
+_MOST_NOISE = 5.0  # more scatter than this is misfit, and no reason to accept still more
 _SIGNIFICANT = 9.0  # the rise in chi-square that keeps a parameter free
 
 
@@ -29,6 +30,8 @@ class Unknown:
     logarithmic: bool = True
     essential: bool = False
     """Where it and another parameter can stand in for each other, it is the one that stays."""
+
+    bounded_by_user: bool = False
 
     def coordinate(self, value: float) -> float:
         inside = min(max(value, self.low), self.high)
@@ -132,7 +135,7 @@ def pruned(
 
     A parameter's `companions` have no effect without it, and go with it.
     """
-    allowed = solution.cost * 1.02 + _SIGNIFICANT * solution.scatter
+    allowed = solution.cost * 1.02 + _SIGNIFICANT * min(solution.scatter, _MOST_NOISE)
     needed: set[str] = set()
     together = True  # until that fails, and again once the one that was to blame is known
     while doubtful := _undetermined(solution, needed, companions):
@@ -167,7 +170,7 @@ def at_limit(unknown: Unknown, *values: float | None) -> bool:
 
 def _doubt(unknown: Unknown, needed: set[str]) -> float:
     """An effect that may be absent has to show by three sigmas, and any other value by two."""
-    optional = unknown.logarithmic and unknown.spread == 1 and unknown.assumed == inf
+    optional = unknown.assumed == inf and not unknown.essential
     return 0.0 if unknown.name in needed else 1.5 if optional else 1.0
 
 
@@ -178,7 +181,8 @@ def _undetermined(
     doubtful = [
         u.name
         for u in solution.free
-        if u.name not in needed and at_limit(u, getattr(solution.card, u.name), u.assumed)
+        if not (u.name in needed or u.bounded_by_user)
+        and at_limit(u, getattr(solution.card, u.name), u.assumed)
     ]
     gone = {name for each in doubtful for name in (each, *companions.get(each, ()))}
     kept = [k for k, unknown in enumerate(solution.free) if unknown.name not in gone]
