@@ -1,25 +1,29 @@
 """The connected instruments behind the guard. It owns the outputs and turns them off."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 from instruments import roles
 from instruments.drivers.base import Driver, Role
+from instruments.drivers.pair import SmuPair
+from instruments.drivers.single_smu import SmuDriver
 from instruments.guard import Guard
 from instruments.handlers import ControlPort, Person
-from instruments.link import Link
+from instruments.link import Dialect, Link
+from instruments.link.exchange import Connect
 from instruments.signals import signals_held
 from models.errors import InputError, InstrumentError
 
-_OFF_ORDER: tuple[Role, ...] = ("pulser", "analyzer", "source")
+_OFF_ORDER: tuple[Role, ...] = ("pulser", "analyzer", "source", "tracer")
 
 
 @dataclass(frozen=True)
 class Connection:
     name: str
+    role: Role
     driver: type[Driver]
     resource: str
     channels: tuple[str, ...] = ()
@@ -27,15 +31,21 @@ class Connection:
 
 class GuardedBench:
     def __init__(
-        self, guard: Guard, drivers: Mapping[Role, Driver], handler: roles.Handler
+        self, guard: Guard, drivers: Sequence[tuple[Role, Driver]], handler: roles.Handler
     ) -> None:
+        """Of two single SMUs, the base's comes first."""
         self._guard = guard
-        self._drivers = drivers
         self._handler = handler
+        self._drivers = [driver for _, driver in drivers]
+        self._roles: dict[Role, Any] = dict(drivers)
+        self._names = {role: driver.link.name for role, driver in drivers}
+        if units := [driver for _, driver in drivers if isinstance(driver, SmuDriver)]:
+            self._roles["source"] = SmuPair(units[0], units[1], guard.abilities.dc.trigger_link)
+            self._names["source"] = " or ".join(unit.link.name for unit in units)
 
     @property
     def identities(self) -> dict[str, str]:
-        return {driver.link.name: driver.link.identity for driver in self._drivers.values()}
+        return {driver.link.name: driver.link.identity for driver in self._drivers}
 
     @property
     def simulated(self) -> bool:
@@ -56,35 +66,42 @@ class GuardedBench:
 
     def sweep(self, sweep: roles.Sweep) -> roles.Readings:
         self._guard.admit(sweep)
-        four_wire = self._guard.abilities.dc.four_wire and self._guard.setup == roles.Setup("dc")
-        return cast(roles.SourcePair, self._drivers["source"]).sweep(sweep, four_wire)
+        abilities, setup = self._guard.abilities, self._guard.setup
+        wired = bool(setup and setup.fixture == "dc" and setup.socket != "open_emitter")
+        four_wire = wired and abilities.dc.four_wire and abilities.source.four_wire
+        return cast(roles.SourcePair, self._roles["source"]).sweep(sweep, four_wire)
 
     def hold(self, bias: roles.Bias) -> roles.Readings:
         self._guard.admit(bias)
-        return cast(roles.SourcePair, self._drivers["source"]).hold(bias)
+        return cast(roles.SourcePair, self._roles["source"]).hold(bias)
 
     def scatter(self, sweep: roles.FrequencySweep) -> roles.Scattering:
         self._guard.admit(sweep)
-        return cast(roles.Analyzer, self._drivers["analyzer"]).measure(sweep)
+        return cast(roles.Analyzer, self._roles["analyzer"]).measure(sweep)
+
+    def calibrate(self, sweep: roles.FrequencySweep) -> None:
+        self._guard.admit(sweep)
+        analyzer = cast(roles.Analyzer, self._roles["analyzer"])
+        analyzer.calibrate(sweep, lambda standard: self.move(roles.Setup("calibration", standard)))
 
     def pulse(self, train: roles.PulseTrain) -> None:
         self._guard.admit(train)
-        cast(roles.Pulser, self._drivers["pulser"]).start(train)
+        cast(roles.Pulser, self._roles["pulser"]).start(train)
 
     def capture(self, capture: roles.Capture) -> roles.Traces:
         self._guard.admit(capture)
         probe_factor = self._guard.abilities.switching.probe_factor
-        return cast(roles.Scope, self._drivers["scope"]).capture(capture, probe_factor)
+        return cast(roles.Scope, self._roles["scope"]).capture(capture, probe_factor)
 
     def off(self) -> None:
         """Turns every output off, the drive before the supply. One failure stops no other."""
         failures = []
         with signals_held():
-            for driver in filter(None, map(self._drivers.get, _OFF_ORDER)):
+            for role in filter(self._roles.__contains__, _OFF_ORDER):
                 try:
-                    driver.off()
+                    self._roles[role].off()
                 except InstrumentError as error:
-                    failures.append(f"{driver.link.name} MAY STILL BE ON: switch it off by hand.")
+                    failures.append(f"{self._names[role]} MAY STILL BE ON: switch it off by hand.")
                     failures.append(str(error))
         if failures:
             raise InstrumentError("\n".join(failures))
@@ -92,27 +109,37 @@ class GuardedBench:
 
 @contextmanager
 def open_bench(
-    guard: Guard, connections: list[Connection], control: str | None, ask: Callable[[str], object]
+    guard: Guard,
+    connections: list[Connection],
+    control: str | None,
+    ask: Callable[[str], object],
+    connect: Connect,
 ) -> Iterator[GuardedBench]:
     """Connects and prepares the bench. However the block is left, the outputs go off."""
     with ExitStack() as stack:
 
-        def link(name: str, resource: str) -> Link:
-            opened = Link(name, resource)
+        def link(name: str, resource: str, dialect: Dialect | None = None) -> Link:
+            opened = Link(name, resource, dialect, connect)
             stack.callback(opened.close)
             return opened
 
         # Every identity is checked before any instrument is told anything.
-        found = [each.driver(link(each.name, each.resource), each.channels) for each in connections]
-        real = [each.link.name for each in found if "SIMULATED" not in each.link.identity]
+        found = [
+            (
+                each.role,
+                each.driver(link(each.name, each.resource, each.driver.dialect), each.channels),
+            )
+            for each in connections
+        ]
+        real = [each.link.name for _, each in found if "SIMULATED" not in each.link.identity]
         if control and real:
             raise InputError(
                 f"{real[0]} is a real instrument, and a simulated handler cannot move a real "
                 "part.\nRemove roles.handler from the bench file."
             )
         handler = ControlPort(link("the handler", control)) if control else Person(ask)
-        bench = GuardedBench(guard, {driver.role: driver for driver in found}, handler)
+        bench = GuardedBench(guard, found, handler)
         stack.callback(bench.off)
-        for driver in found:
+        for _, driver in found:
             driver.prepare()
         yield bench

@@ -86,6 +86,8 @@ class Guard:
 
         width, duty = math.inf, 1.0
         if pulse := sweep.pulse:
+            if not self.abilities.source.shortest_pulses:
+                raise UnsafeRequest("the SMU has no pulses")
             shortest = self.abilities.source.shortest_pulse(sweep)
             _between("the pulse width", pulse.width, "the SMU", (shortest, pulse.period), "s")
             width, duty = pulse.width, pulse.width / pulse.period
@@ -102,7 +104,7 @@ class Guard:
         )
 
     def _check_breakdown_step(self, sweep: Sweep) -> None:
-        if sweep.count > 1 or not sweep.pulse:
+        if sweep.count > 1 or not (sweep.pulse or sweep.dwell):
             raise UnsafeRequest("a rating may only be passed one pulse at a time")
         current = sweep.collector.most_current
         _within("the current in breakdown", current, "the limit", MOST_BREAKDOWN_CURRENT, "A")

@@ -7,19 +7,31 @@ from instruments.roles import Setup
 from models.errors import InstrumentError
 from models.units import show
 
+_FILLINGS = {
+    "part": "put the part in its socket, all pins connected",
+    "open": "leave its socket empty",
+    "short": "join all three pins of its socket with a short wire",
+}
+
 
 def describe_move(setup: Setup) -> str:
     if setup.socket == "open_emitter":
         return "Disconnect the emitter in the DC fixture, and leave the SMUs' LO leads joined."
+    if setup.fixture == "calibration":
+        kind, _, port = setup.socket.partition("_")
+        where = f"the end of port {port}'s cable" if port else "both cables, to join them"
+        return f"Put the calibration kit's {kind} on {where}, beyond the bias tee."
+    if setup.socket == "resistors":
+        pin = "base" if setup.base_resistor else "collector"
+        ohms = show(setup.base_resistor or setup.collector_resistor, "Ω")
+        return f"Put only the {ohms} resistor in the DC socket, from the {pin} to the emitter."
     if setup.fixture == "dc":
-        return (
-            "Connect the SMUs to the DC fixture and put the part in its socket, all pins connected."
-        )
+        return f"Connect the SMUs or the tracer to the DC fixture and {_FILLINGS[setup.socket]}."
     if setup.fixture == "switching":
         return (
             f"Fit RB = {show(setup.base_resistor, 'Ω')} and "
             f"RC = {show(setup.collector_resistor, 'Ω')} in the switching fixture, connect the "
-            "collector SMU, the pulser and the scope to it, and put the part in its socket."
+            f"collector SMU, the pulser and the scope to it, and {_FILLINGS[setup.socket]}."
         )
     return {
         "open": "Connect the analyzer and the SMUs to the RF fixture and leave its socket empty.",

@@ -4,22 +4,27 @@ Requests are plain records, so a plan of them can be checked and timed with noth
 All levels have their true signs. The emitter is the common terminal.
 """
 
-from dataclasses import dataclass, field
-from typing import Literal, Protocol, TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal, Protocol, Self, TypeAlias
 
 from models.basics import Array, Mask
 
-Fixture: TypeAlias = Literal["dc", "rf", "switching"]
+Fixture: TypeAlias = Literal["dc", "rf", "switching", "calibration"]
+Standard: TypeAlias = Literal["open_1", "short_1", "load_1", "open_2", "short_2", "load_2", "thru"]
 
 MOST_BREAKDOWN_CURRENT = 2e-3
 
 
 @dataclass(frozen=True)
 class Setup:
-    """A move: which fixture is connected, and what its socket holds."""
+    """A move: which fixture is connected, and what its socket holds.
+
+    The resistors are the inverter's. Or the socket holds them, each from its pin to the emitter.
+    """
 
     fixture: Fixture
-    socket: Literal["part", "open", "short", "open_emitter"] = "part"
+    socket: Literal["part", "open", "short", "open_emitter", "resistors"] | Standard = "part"
     base_resistor: float = 0.0
     collector_resistor: float = 0.0
 
@@ -60,6 +65,8 @@ class Sweep:
     pulse: Pulse | None = None
     seeks_breakdown: bool = False
     """It may pass VCEO and VCBO at a small current, if the user has allowed that."""
+    dwell: float | None = None
+    """Where there are no pulses: the wait before each brief reading of a sweep that heats."""
 
     @property
     def count(self) -> int:
@@ -156,8 +163,16 @@ class SourceLimits:
     current_floor: float
     """Below this, the offset of the lowest range is a tenth of the reading or more."""
     shortest_pulses: tuple[tuple[float, float], ...]
-    """(amperes, seconds), ascending: a current up to this size needs a pulse this long."""
+    """(amperes, seconds), ascending: a current up to this size needs a pulse this long.
+
+    Empty if the instrument has no pulses.
+    """
     point_time: float
+    four_wire: bool = True
+    unlocked_voltage: float = 42.0
+    """The most that is used, unless the fixture has an interlock."""
+    steps_per_decade: int | None = None
+    """Of an instrument that sweeps by itself only in equal steps, or in these."""
 
     @property
     def most_current(self) -> float:
@@ -166,6 +181,9 @@ class SourceLimits:
     @property
     def most_voltage(self) -> float:
         return max(volts for volts, _ in self.envelope)
+
+    def up_to(self, volts: float) -> Self:
+        return replace(self, envelope=tuple((min(v, volts), i) for v, i in self.envelope))
 
     def shortest_pulse(self, sweep: Sweep) -> float:
         smallest = min(sweep.base.most_current, sweep.collector.most_current)
@@ -202,6 +220,10 @@ class DcFixture:
     four_wire: bool = False
     open_emitter: bool = False
     """The emitter can be disconnected, as ICBO needs."""
+    interlock: bool = False
+    """It is covered and interlocked, so that the voltage may be one that is unsafe to touch."""
+    trigger_link: bool = False
+    """A cable carries triggers between two single SMUs."""
 
 
 @dataclass(frozen=True)
@@ -247,6 +269,9 @@ class SourcePair(Protocol):
 
 class Analyzer(Protocol):
     def measure(self, sweep: FrequencySweep) -> Scattering: ...
+    def calibrate(self, sweep: FrequencySweep, connect: Callable[[Standard], None]) -> None:
+        """Short, open, load and through. `connect` is called for each, with the RF off."""
+
     def off(self) -> None: ...
 
 

@@ -21,6 +21,9 @@ DC_FIXTURE = Setup("dc")
 _STEADY_RISE = 0.5  # kelvin: a point that would heat the part more is pulsed
 _MEAN_RISE = 0.2  # kelvin, over a train of pulses
 _PULSE_RISE = 8.0  # kelvin within a pulse, by an estimate that errs on the hot side
+_BRISK_RISE = 3.0
+_SHARE_OF_AIR = 0.03
+_LEAST_DWELL = 2e-3
 _MOST_DUTY = 0.02
 _LONGEST_PERIOD = 2.0
 _CABLE_CHARGE = 1e-9  # what a base current has to deliver before the base has its voltage
@@ -52,11 +55,16 @@ def per_decade(low: float, high: float, density: float) -> Array:
 
 
 def most_pulsed_current(context: Context, vce: float) -> float:
-    """The highest current that a short pulse can carry without spoiling the reading."""
+    """The highest current that a pulse, or else a brisk sweep, carries without spoiling it."""
     ratings = context.ratings
-    width = context.abilities.source.shortest_pulses[-1][1]
-    rise = min(_PULSE_RISE, (ratings.junction_temperature - context.ambient) / 4)
-    cool = rise / ratings.thermal_impedance(width, 0.0) / max(abs(vce), 1.0)
+    if pulses := context.abilities.source.shortest_pulses:
+        rise = min(_PULSE_RISE, (ratings.junction_temperature - context.ambient) / 4)
+        power = rise / ratings.thermal_impedance(pulses[-1][1], 0.0)
+    else:
+        # A brisk sweep warms the case, but is over before it warms the air.
+        impedance = ratings.junction_to_case + _SHARE_OF_AIR * ratings.junction_to_air
+        power = min(_BRISK_RISE / impedance, context.safe_power / 4)
+    cool = power / max(abs(vce), 1.0)
     return min(context.top_current, cool, 0.8 * context.current_limit(math.inf, vce))
 
 
@@ -149,14 +157,28 @@ def timed(context: Context, sweep: Sweep, power: float) -> Sweep:
 
 
 def pulsed(context: Context, sweep: Sweep, power: float) -> Sweep:
-    ratings = context.ratings
-    width = context.abilities.source.shortest_pulse(sweep)
+    """Or swept briskly, by an instrument that has no pulses."""
+    ratings, source = context.ratings, context.abilities.source
+    width = source.shortest_pulse(sweep) if source.shortest_pulses else _LEAST_DWELL
     if sweep.base.force == "current":
         charging = _CABLE_CHARGE / min(map(abs, sweep.base.levels))
         width = max(width, min(charging, _LONGEST_PULSE))
+    if not source.shortest_pulses:
+        return replace(_within_safe_power(context, sweep), dwell=float(width))
     cool = min(width * power * ratings.junction_to_air / _MEAN_RISE, _LONGEST_PERIOD)
     safe = 4 * width * sweep.most_power / context.safe_power
     return replace(sweep, pulse=Pulse(float(width), float(max(width / _MOST_DUTY, cool, safe))))
+
+
+def _within_safe_power(context: Context, sweep: Sweep) -> Sweep:
+    """Lowers the collector's limit until the part could bear the sweep for any length of time."""
+    base, collector = sweep.base, sweep.collector
+    allowed = context.safe_power - base.most_voltage * base.most_current
+    if allowed <= 0 or not collector.peak:
+        return sweep
+    return replace(
+        sweep, collector=replace(collector, limit=min(collector.limit, allowed / collector.peak))
+    )
 
 
 def as_dataset(block: Block, readings: Readings) -> DcSweep:

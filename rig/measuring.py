@@ -1,7 +1,7 @@
 """The main job: check the plan, measure, and hand the run folder on to the analysis."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -138,8 +138,14 @@ def wait_for_enter(move: str) -> None:
 
 @contextmanager
 def _connected(job: Job, ask: Callable[[str], object]) -> Iterator[GuardedBench]:
-    def opened(described: BenchFile) -> Any:
-        return open_bench(job.plan.guard(), described.connections(), described.roles.handler, ask)
+    @contextmanager
+    def opened(described: BenchFile) -> Iterator[GuardedBench]:
+        guard, control = job.plan.guard(), described.roles.handler
+        with (
+            closing(described.library()) as visa,
+            open_bench(guard, described.connections(), control, ask, visa.channel) as bench,
+        ):
+            yield bench
 
     if job.socket is None:
         with opened(job.bench) as bench:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NoReturn
 
-from instruments.simulated.server import MODELS, SimulatedBench
+from instruments.simulated.models import USUAL
+from instruments.simulated.server import SimulatedBench
 from models.errors import InputError
 from results.formats.text import read_text
 from results.run_folder import write_whole
@@ -25,7 +26,7 @@ def serve(
     announce: Callable[[dict[str, str]], None],
 ) -> NoReturn:
     """Writes the bench file once every address listens, and goes on until it is interrupted."""
-    models = simulation.select_models(MODELS if instruments is None else instruments)
+    models = simulation.select_models(USUAL if instruments is None else instruments)
     socket = simulation.occupant(load_part(part), dut, kelvin(temperature))
     earlier = read_text(bench_out) if bench_out.exists() else ""
     if earlier.strip() and not earlier.startswith(simulation.HEADING):

@@ -3,17 +3,19 @@
 This is the only module of the application that sees what the socket holds.
 """
 
+import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from instruments.drivers import DRIVERS
+from instruments.drivers import driver_names, load_driver
 from instruments.simulated import fixtures
 from instruments.simulated.alloy.die import Die
 from instruments.simulated.alloy.transistor import AlloyTransistor
 from instruments.simulated.gummel_poon import Transistor
+from instruments.simulated.models import MODELS, USUAL, emulator_of
 from instruments.simulated.occupants import EMPTY, SHORT, Occupant
-from instruments.simulated.server import MODELS
 from models.errors import InputError
 from results.formats.reading import read_card
 from rig.bench_file import FORMAT, BenchFile
@@ -22,7 +24,6 @@ from rig.part_file import Part, load_part, looks_like_file
 HEADING = "# A SIMULATED bench. These addresses answer only while `bjtrig simulate` runs."
 
 _FAULTS = {"empty": EMPTY, "open": EMPTY, "short": SHORT, "shorted": SHORT}
-_NAMES = {"source": "smu", "analyzer": "analyzer", "pulser": "pulser", "scope": "scope"}
 
 
 def occupant(part: Part, dut: str | Path | None, ambient: float) -> Occupant:
@@ -44,27 +45,53 @@ def occupant(part: Part, dut: str | Path | None, ambient: float) -> Occupant:
 
 
 def select_models(names: Iterable[str]) -> list[str]:
-    models = [name.strip().lower() for name in names]
-    for model in models:
+    """Each as `MODEL` or `MODEL@LINK`."""
+    chosen = [name.strip().lower() for name in names]
+    for model, _, link in (each.partition("@") for each in chosen):
         if model not in MODELS:
             raise InputError(f"There is no simulated {model!r}. Choose from {', '.join(MODELS)}.")
-        if models.count(model) > 1:
-            raise InputError(f"The simulated bench has room for only one {model}.")
-    return models
+        if (link or "socket") not in (links := emulator_of(model).links):
+            raise InputError(f"The {model} has no link {link!r}. Choose from {', '.join(links)}.")
+    roles = Counter(driver_of(each)[1] for each in chosen)
+    on_dc = 2 * roles.pop("source", 0) + 2 * roles.pop("tracer", 0) + roles.pop("smu", 0)
+    if on_dc > 2 or max(roles.values(), default=0) > 1:
+        raise InputError(
+            "The simulated bench has room for two SMU channels or a tracer, and for one analyzer, "
+            "pulser and scope."
+        )
+    return chosen
+
+
+def driver_of(model: str) -> tuple[str, str]:
+    """Its name and its role."""
+    name = next(each for each in driver_names() if each.endswith(f"_{re.split('[@#]', model)[0]}"))
+    return name, load_driver(name).role
 
 
 def bench_text(resources: Mapping[str, str]) -> str:
     """The bench file for the emulators at these addresses."""
-    lines, roles = [HEADING, f"format = {FORMAT}"], []
-    for model in [model for model in resources if model != "handler"]:
-        driver = next(name for name in DRIVERS if name.endswith(f"_{model}"))
-        role = DRIVERS[driver].role
-        lines += ["", f"[instruments.{_NAMES[role]}]", f'driver = "{driver}"']
-        lines.append(f'resource = "{resources[model]}"')
-        channels = ['base = "smu.a"', 'collector = "smu.b"']
-        roles += channels if role == "source" else [f'{role} = "{role}"']
+    lines, roles, cables = [HEADING, f"format = {FORMAT}"], [], list[str | None]()
+    for key in [key for key in resources if key not in ("handler", "adapter")]:
+        driver, role = driver_of(key)
+        kind, name = load_driver(driver), {"source": "smu"}.get(role, role)
+        if role == "smu":
+            terminal = "collector" if cables else "base"
+            name = f"{terminal}_smu"
+            roles.append(f'{terminal} = "{name}"')
+            cables.append(getattr(kind, "cable", None))
+        elif role == "source":
+            roles += [f'base = "smu.{kind.channels[-2]}"', f'collector = "smu.{kind.channels[-1]}"']
+        else:
+            roles.append(f'{role} = "{role}"')
+        lines += ["", f"[instruments.{name}]", f'driver = "{driver}"']
+        lines.append(f'resource = "{resources[key]}"')
+    if "adapter" in resources:
+        lines += ["", "[visa]", f'adapters = ["{resources["adapter"]}"]']
     lines += ["", "[roles]", *roles, f'handler = "{resources["handler"]}"']
     lines += ["", "[fixtures.dc]", "four_wire = true", "open_emitter = true"]
+    lines += ["trigger_link = true"] * bool(
+        len(cables) == 2 and cables[0] and cables[0] == cables[1]
+    )
     lines += ["", "[fixtures.rf]", f"lowest_frequency = {fixtures.LOWEST_FREQUENCY:g}"]
     lines.append(f"tee_resistance = {fixtures.TEE_RESISTANCE:g}")
     lines += ["", "[fixtures.switching]", f"probe_factor = {fixtures.PROBE_FACTOR:g}"]
@@ -75,7 +102,7 @@ def bench_text(resources: Mapping[str, str]) -> str:
 
 def bench_file(resources: Mapping[str, str] | None = None) -> BenchFile:
     """Without addresses, it is good for planning alone."""
-    nowhere = dict.fromkeys([*MODELS, "handler"], "TCPIP::127.0.0.1::0::SOCKET")
+    nowhere = dict.fromkeys([*USUAL, "handler"], "TCPIP::127.0.0.1::0::SOCKET")
     return BenchFile.model_validate(tomllib.loads(bench_text(resources or nowhere)))
 
 

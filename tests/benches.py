@@ -1,9 +1,12 @@
 """Simulated benches that a test serves for itself."""
 
 import socket
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
-from instruments.simulated.server import MODELS, SimulatedBench
+from instruments.drivers import load_driver
+from instruments.link import Link, Visa
+from instruments.simulated.models import USUAL
+from instruments.simulated.server import SimulatedBench, keys_of
 from rig import simulation
 from rig.part_file import load_part
 
@@ -13,12 +16,29 @@ def transistor(name="2N3904", dut=None):
 
 
 @contextmanager
-def served(folder, occupant, models=MODELS, edit=str):
+def served(folder, occupant, models=USUAL, edit=str):
     """The running bench, and the path of its bench file after `edit`."""
     with SimulatedBench(occupant, models) as bench:
         file = folder / "bench.toml"
         file.write_text(edit(simulation.bench_text(bench.resources)))
         yield bench, file
+
+
+@contextmanager
+def connected(occupant, *models, **options):
+    """The running bench, and a driver for each model, prepared and with no guard before it."""
+    with SimulatedBench(occupant, models, **options) as bench, ExitStack() as stack:
+        visa = Visa(adapters=tuple(v for k, v in bench.resources.items() if k == "adapter"))
+        stack.callback(visa.close)
+        drivers = []
+        for key in keys_of(models):
+            kind = load_driver(simulation.driver_of(key)[0])
+            link = stack.enter_context(
+                closing(Link(key, bench.resources[key], kind.dialect, visa.channel))
+            )
+            drivers.append(kind(link))
+            drivers[-1].prepare()
+        yield bench, *drivers
 
 
 def without_handler(text):

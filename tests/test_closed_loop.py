@@ -12,6 +12,7 @@ pytestmark = pytest.mark.usefixtures("ngspice")
 
 def check(part, card, folder):
     worst, result = closed_loop.errors(part, format_card(card), folder)
+    assert worst.keys() == closed_loop.TOLERANCES.keys()
     assert {k: v for k, v in worst.items() if not v < closed_loop.TOLERANCES[k]} == {}
     return result
 

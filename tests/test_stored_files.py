@@ -30,7 +30,7 @@ def test_a_part_file_of_format_1():
 
 def test_a_bench_file_of_format_1():
     bench = load_bench(SAMPLES / "bench_1.toml")
-    found = [(each.name, each.driver.role, each.channels) for each in bench.connections()]
+    found = [(each.name, each.role, each.channels) for each in bench.connections()]
     assert found[:2] == [("smu", "source", ("a", "b")), ("vna", "analyzer", ())]
     assert found[2:] == [("generator", "pulser", ()), ("scope", "scope", ())]
     assert bench.abilities.dc.four_wire

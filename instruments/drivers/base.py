@@ -7,17 +7,27 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Literal, TypeAlias
 
-from instruments.link import Link
+import numpy as np
+
+from instruments.link import Dialect, Link
+from models.basics import Array
 from models.errors import InstrumentError
 
-Role: TypeAlias = Literal["source", "analyzer", "pulser", "scope"]
+Role: TypeAlias = Literal["source", "smu", "tracer", "analyzer", "pulser", "scope"]
+"""A `source` has two channels. Two of `smu` make one."""
 
 _MOST_ERRORS = 100
+_NO_VALUE = 9.9e37
 
 
 def number(value: float) -> str:
     """Twelve digits and an exponent: a fixed number of decimals would turn 100 nA into zero."""
     return f"{value:.12g}"
+
+
+def valid(values: list[float]) -> Array:
+    """With NaN for what an instrument gives in place of a reading."""
+    return np.where(np.abs(values) < _NO_VALUE, values, np.nan)
 
 
 def wait_until(condition: Callable[[], bool], seconds: float) -> bool:
@@ -37,19 +47,24 @@ class Driver(ABC):
     role: ClassVar[Role]
     limits: ClassVar[Any]
     channels: ClassVar[tuple[str, ...]] = ()
+    dialect: ClassVar[Dialect] = Dialect()
 
     def __init__(self, link: Link, channels: tuple[str, ...] = ()) -> None:
         """Checks the identity, and sends nothing else to an instrument of another kind."""
         self.link = link
         self.used_channels = channels or self.channels
         identity = link.identify()
-        model = re.sub(r"\s", "", [*identity.split(","), ""][1])
-        if not re.fullmatch(self.model_pattern, model, re.IGNORECASE):
+        if not self.recognises(identity):
             raise InstrumentError(
                 f"{link.name} at {link.resource} is not a {self.title}: "
                 f"it identifies itself as {identity[:100]!r}.\n"
                 "Check its address and its driver in the bench file."
             )
+
+    @classmethod
+    def recognises(cls, identity: str) -> bool:
+        model = re.sub(r"\s", "", [*identity.split(","), ""][1])
+        return bool(re.fullmatch(cls.model_pattern, model, re.IGNORECASE))
 
     @abstractmethod
     def prepare(self) -> None:

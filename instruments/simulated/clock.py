@@ -11,8 +11,10 @@ _MOST_EVENTS = 100_000  # an endless timer must not hang the bench
 class Clock:
     """Time passes only when an instrument spends it, unless it is tied to the wall clock."""
 
-    def __init__(self, real_time: bool = False) -> None:
+    def __init__(self, real_time: bool = False, latency: float = 1e-3) -> None:
         self.now = 0.0
+        self.latency = latency
+        """What each line takes on the bus."""
         self._started = time.monotonic() if real_time else None
         self._events: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()

@@ -1,13 +1,14 @@
 """The three fixtures: how the instruments' terminals reach whatever is in the socket."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from instruments.simulated.clock import Clock
-from instruments.simulated.occupants import EMPTY, SHORT, Occupant
+from instruments.simulated.occupants import EMPTY, SHORT, Occupant, Resistors
 from models.basics import Array
 from models.small_signal import behind, matrix
 from models.transient import Inverter, Transient
@@ -51,6 +52,10 @@ class Fixtures:
         self.live: set[str] = set()
         """The outputs that are on."""
         self.wave: Wave | None = None
+        self.standard: str | None = None
+        """The calibration standard on the analyzer's cables, such as `load_2` or `thru`."""
+        self.trigger_cable: list[Callable[[object, int], None]] = []
+        """Each single SMU's input, which is told the sender and the line of a pulse."""
         self._fixture, self._socket = "dc", part
         self._resistors, self._emitter_gap = (1e3, 1e3), 0.0
         self._sources = [Source(), Source()]
@@ -63,7 +68,12 @@ class Fixtures:
     def move(self, fixture: str, socket: str, resistors: tuple[float, float]) -> None:
         self._let_time_pass()
         self._fixture, self._resistors = fixture, resistors
-        self._socket = {"open": EMPTY, "short": SHORT}.get(socket, self.part)
+        self.standard = socket if fixture == "calibration" else None
+        self._socket = self.part if socket in ("part", "open_emitter") else EMPTY
+        if socket in ("short", "resistors"):
+            self._socket = (
+                SHORT if socket == "short" else Resistors(*(r or 1e12 for r in resistors))
+            )
         self._emitter_gap = _OPEN_PIN if socket == "open_emitter" else 0.0
         self._values = self._record = None
 
@@ -130,6 +140,7 @@ class Fixtures:
         series, common = {
             "dc": ([_LEAD, _LEAD], _LEAD),
             "rf": ([TEE_RESISTANCE, TEE_RESISTANCE], _GROUND_PLANE),
+            "calibration": ([1e12, 1e12], 0.0),
             "switching": ([1e12, self._resistors[1]], _GROUND_PLANE),
         }[self._fixture]
         wiring = np.eye(4)

@@ -4,6 +4,8 @@ from instruments.simulated.emulator import Refusal
 from instruments.simulated.scpi import ScpiEmulator, choice, real
 
 _MOVE_TIME = 20.0
+_SOCKETS = ("PART", "OPEN", "SHORT", "OPEN_EMITTER", "RESISTORS")
+_STANDARDS = ("THRU", *(f"{kind}_{port}" for kind in ("OPEN", "SHORT", "LOAD") for port in (1, 2)))
 
 
 class Handler(ScpiEmulator):
@@ -20,8 +22,8 @@ class Handler(ScpiEmulator):
         words = [word.strip() for word in text.split(",")]
         if len(words) != 4:
             raise Refusal(-109, "Missing parameter")
-        fixture = choice("DC", "RF", "SWITCHING")(words[0]).lower()
-        socket = choice("PART", "OPEN", "SHORT", "OPEN_EMITTER")(words[1]).lower()
+        fixture = choice("DC", "RF", "SWITCHING", "CALIBRATION")(words[0]).lower()
+        socket = choice(*_STANDARDS if fixture == "calibration" else _SOCKETS)(words[1]).lower()
         resistors = real(words[2]), real(words[3])
         if fixture == "switching" and min(resistors) <= 0:
             raise Refusal(-222, "Data out of range")

@@ -40,10 +40,10 @@ class Occupant(ABC):
 
 
 class Resistors(Occupant):
-    """The same resistance from the base and from the collector to the emitter."""
+    """From the base and from the collector to the emitter."""
 
-    def __init__(self, ohms: float) -> None:
-        self._ohms = ohms
+    def __init__(self, ohms: float, on_collector: float | None = None) -> None:
+        self._ohms = np.array([[ohms], [on_collector or ohms]])
 
     def solve(self, weights: Array, targets: Array) -> Array:
         by_current = np.moveaxis(weights[:, :2] * self._ohms + weights[:, 2:], 2, 0)

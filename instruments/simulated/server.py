@@ -1,54 +1,76 @@
-"""Serves emulated instruments, all wired to one part, on loopback sockets."""
+"""Serves emulated instruments, all wired to one part, on loopback sockets and pseudo-terminals."""
 
 import selectors
 import socket
 import threading
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from functools import partial
 from types import TracebackType
 from typing import Self
 
 import numpy as np
 
+from instruments.simulated import ports
 from instruments.simulated.clock import Clock
 from instruments.simulated.emulator import Emulator
 from instruments.simulated.fixtures import Fixtures
 from instruments.simulated.handler import Handler
-from instruments.simulated.keysight_33500b import Keysight33500B
-from instruments.simulated.keysight_e5061b import KeysightE5061B
+from instruments.simulated.models import USUAL, emulator_of
 from instruments.simulated.occupants import Occupant
-from instruments.simulated.rigol_ds1054z import RigolDS1054Z
-from instruments.simulated.tsp.keithley_2602b import Keithley2602B
+from instruments.simulated.prologix import Adapter
 
-MODELS: dict[str, type[Emulator]] = {
-    "2602b": Keithley2602B,
-    "e5061b": KeysightE5061B,
-    "33500b": Keysight33500B,
-    "ds1054z": RigolDS1054Z,
-}
-_LONGEST_LINE = 1 << 20
+_FIRST_GPIB_ADDRESS = 10
+
+
+def keys_of(models: Iterable[str]) -> list[str]:
+    """The second instrument of a model is `MODEL#2`."""
+    names = [each.partition("@")[0] for each in models]
+    return [name + "#2" * (name in names[:k]) for k, name in enumerate(names)]
 
 
 class SimulatedBench:
-    """Listens from the moment that it is made until its `with` block ends."""
+    """Listens from the moment that it is made until its `with` block ends.
+
+    A model may name its link, as `2400@serial`. Single SMUs go on the base, then the collector.
+    """
 
     def __init__(
-        self, part: Occupant, models: Iterable[str] = MODELS, seed: int = 0, real_time: bool = False
+        self,
+        part: Occupant,
+        models: Iterable[str] = USUAL,
+        seed: int = 0,
+        real_time: bool = False,
+        latency: float = 1e-3,
     ) -> None:
-        self.fixtures = Fixtures(part, Clock(real_time))
+        self.fixtures = Fixtures(part, Clock(real_time, latency))
         self.resources: dict[str, str] = {}
-        """The VISA address of each model, and of the `handler`."""
-        self._lock = threading.Lock()
+        """The VISA address of each model, of the `handler`, and of any GPIB `adapter`."""
+        self.emulators: dict[str, Emulator] = {}
         self._selector = selectors.DefaultSelector()
         self._clients: set[socket.socket] = set()
+        self._terminals = ExitStack()
         self._stop, self._stopped = socket.socketpair()
         self._selector.register(self._stopped, selectors.EVENT_READ)
-        kinds = {model: MODELS[model] for model in models} | {"handler": Handler}
-        for model, kind in kinds.items():
-            random = np.random.default_rng([seed, *model.encode()])
-            listener = socket.create_server(("127.0.0.1", 0))
-            self._selector.register(listener, selectors.EVENT_READ, kind(self.fixtures, random))
-            self.resources[model] = f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
+        models, on_gpib, lock = [*models, "handler"], dict[int, ports.Port](), threading.Lock()
+        for key, text in zip(keys_of(models), models, strict=True):
+            model, _, link = text.partition("@")
+            kind = Handler if model == "handler" else emulator_of(model)
+            emulator = kind(self.fixtures, np.random.default_rng([seed, *key.encode()]))
+            self.emulators[key], emulator.link = emulator, link or "socket"
+            port = ports.Port(emulator, lock)
+            if link == "gpib":
+                on_gpib[address := _FIRST_GPIB_ADDRESS + len(on_gpib)] = port
+                self.resources[key] = f"GPIB0::{address}::INSTR"
+            elif link == "serial":
+                device = self._terminals.enter_context(ports.pseudo_terminal(port))
+                self.resources[key] = f"ASRL{device}::INSTR"
+            else:
+                number = self._listen(partial(ports.serve_socket, port))
+                self.resources[key] = f"TCPIP::127.0.0.1::{number}::SOCKET"
+        if on_gpib:
+            number = self._listen(Adapter(on_gpib).serve)
+            self.resources["adapter"] = f"PRLGX-TCPIP0::127.0.0.1::{number}::INTFC"
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
         self._acceptor.start()
 
@@ -60,9 +82,15 @@ class SimulatedBench:
     ) -> None:
         self._stop.close()
         self._acceptor.join()
+        self._terminals.close()
         for client in list(self._clients):
             with suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
+
+    def _listen(self, serve: Callable[[socket.socket], None]) -> int:
+        listener = socket.create_server(("127.0.0.1", 0))
+        self._selector.register(listener, selectors.EVENT_READ, serve)
+        return int(listener.getsockname()[1])
 
     def _accept(self) -> None:
         while True:
@@ -82,11 +110,8 @@ class SimulatedBench:
             key.fileobj.close()
         self._selector.close()
 
-    def _talk(self, client: socket.socket, emulator: Emulator) -> None:
-        with suppress(OSError), client, client.makefile("rb") as lines:
+    def _talk(self, client: socket.socket, serve: Callable[[socket.socket], None]) -> None:
+        with suppress(OSError), client:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while (line := lines.readline(_LONGEST_LINE)).endswith(b"\n"):
-                with self._lock:
-                    reply = emulator.receive(line.decode("latin-1"))
-                client.sendall(reply)
+            serve(client)
         self._clients.discard(client)

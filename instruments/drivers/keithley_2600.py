@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from instruments.drivers.base import Driver, number, wait_until
+from instruments.drivers.base import Driver, number, valid, wait_until
 from instruments.link import TIMEOUT
 from instruments.roles import Bias, Drive, Pulse, Readings, SourceLimits, Sweep
 from models.basics import Array
@@ -21,7 +21,6 @@ _LOWEST_PULSE_RANGE = 10e-6  # lower ranges take milliseconds to settle
 _VALUES_PER_LINE = 40  # keeps a line under 1 kB
 _RAMP_STEP = 0.5  # volts: a larger step would pass a bias tee into the analyzer
 _COMPLIANCE_BIT = 0x40
-_NO_VALUE = 9.9e37
 
 
 class Keithley2602B(Driver):
@@ -93,7 +92,7 @@ class Keithley2602B(Driver):
         self._switch_on()
         self._ramp(bias)
         base, collector = self._smus
-        ib, vbe, ic, vce, limited = _valid(
+        ib, vbe, ic, vce, limited = valid(
             self.link.query_numbers(
                 f"delay({number(bias.settle)}) local ib,vb={base}.measure.iv() "
                 f"local ic,vc={collector}.measure.iv() print(ib,vb,ic,vc,"
@@ -252,7 +251,7 @@ class Keithley2602B(Driver):
         values = self.link.query_numbers(
             f"printbuffer(1,{count},{buffers})", 3 * count, TIMEOUT + 0.05 * count
         )
-        current, voltage, status = _valid(values).reshape(count, 3).T
+        current, voltage, status = valid(values).reshape(count, 3).T
         return current, voltage, np.nan_to_num(status).astype(int) & _COMPLIANCE_BIT != 0
 
     def _ramp(self, target: Bias | None) -> None:
@@ -281,7 +280,3 @@ def _forced(drive: Drive) -> str:
 
 def _limited(drive: Drive) -> str:
     return "i" if drive.force == "voltage" else "v"
-
-
-def _valid(values: list[float]) -> Array:
-    return np.where(np.abs(values) < _NO_VALUE, values, np.nan)

@@ -1,0 +1,152 @@
+"""Two single SMUs as one source: in step by a trigger cable, or else stepped from here."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from instruments.drivers.single_smu import LinkedSmu, SmuDriver
+from instruments.link import TIMEOUT
+from instruments.roles import Bias, Readings, SourceLimits, Sweep
+from models.basics import Array
+from models.errors import InputError, InstrumentError
+
+_DC_WAIT = 0.05
+_BRIEF_NPLC = 0.1
+_RAMP_STEP = 0.5  # volts: a larger step would pass a bias tee into the analyzer
+_STEPPING_TIME = 0.1  # of four commands
+
+
+def pair_limits(base: type[SmuDriver], collector: type[SmuDriver], linked: bool) -> SourceLimits:
+    """What both can do. A pulse needs one clock for both terminals, so a pair has none."""
+    cables = {getattr(each, "cable", None) for each in (base, collector)}
+    if linked and (None in cables or len(cables) > 1):
+        raise InputError(f"no trigger cable joins a {base.title} and a {collector.title}")
+    a, b = base.limits, collector.limits
+    corners = {(min(u, v), min(i, j)) for u, i in a.envelope for v, j in b.envelope}
+    worse = ("least_voltage_limit", "least_current_limit", "current_floor")
+    return replace(
+        SourceLimits(**vars(a) | {name: max(getattr(a, name), getattr(b, name)) for name in worse}),
+        envelope=tuple(sorted(corners)),
+        shortest_pulses=(),
+        point_time=max(a.point_time, b.point_time) + _STEPPING_TIME * (not linked),
+        four_wire=a.four_wire and b.four_wire,
+        unlocked_voltage=min(a.unlocked_voltage, b.unlocked_voltage),
+    )
+
+
+class SmuPair:
+    def __init__(self, base: SmuDriver, collector: SmuDriver, linked: bool) -> None:
+        self._units, self._linked = (base, collector), linked
+        self._held: Bias | None = None
+
+    def sweep(self, sweep: Sweep, four_wire: bool) -> Readings:
+        if sweep.pulse:
+            raise InputError("A pair of SMUs has no pulses.")
+        if self._held:
+            self.off()
+        self._configure(sweep, four_wire, _BRIEF_NPLC if sweep.dwell else 1.0)
+        levels, wait = (
+            np.array([sweep.base.levels, sweep.collector.levels]),
+            sweep.dwell or _DC_WAIT,
+        )
+        if self._linked:
+            most = min(getattr(unit, "most_points", 2) for unit in self._units) - 1
+            starts = range(0, sweep.count, most)
+            rows = np.hstack([self._in_step(levels[:, k : k + most], wait) for k in starts])
+        else:
+            rows = self._stepped(levels, wait)
+        return self._readings(rows, "running a sweep")
+
+    def hold(self, bias: Bias) -> Readings:
+        held = self._held
+        if held and (held.base.force, held.collector.force) == (
+            bias.base.force,
+            bias.collector.force,
+        ):
+            for unit, drive in zip(self._units, (bias.base, bias.collector), strict=True):
+                unit.set_limit(drive.limit)
+        else:
+            self.off()
+            self._configure(bias.as_sweep, four_wire=False, nplc=1.0)
+            self._switch_on()
+        self._ramp(bias)
+        return self._readings(self._read(bias.settle)[:, None], "holding a bias")
+
+    def off(self) -> None:
+        """The base first, so that it never drives an unpowered collector."""
+        failures = []
+        steps: list[Callable[[], None]] = [partial(self._ramp, None)] if self._held else []
+        for step in (*steps, *(unit.off for unit in self._units)):
+            try:
+                step()
+            except InstrumentError as error:
+                failures.append(str(error))
+        if failures:
+            raise InstrumentError("\n".join(dict.fromkeys(failures)))
+
+    def _configure(self, sweep: Sweep, four_wire: bool, nplc: float) -> None:
+        for unit, drive in zip(self._units, (sweep.base, sweep.collector), strict=True):
+            unit.configure(drive.force, four_wire, nplc)
+            unit.set_limit(drive.limit)
+            unit.raise_errors("setting up a source")
+
+    def _switch_on(self) -> None:
+        for unit in self._units[::-1]:
+            unit.on()
+
+    def _in_step(self, levels: Array, wait: float) -> Array:
+        """Each list ends with a zero, so that a sweep ends there also if this program has died."""
+        base, collector = self._units
+        assert isinstance(base, LinkedSmu)
+        assert isinstance(collector, LinkedSmu)
+        count = levels.shape[1] + 1
+        for unit, own in ((base, levels[0]), (collector, levels[1])):
+            unit.load([*own, 0.0], wait, leads=unit is collector)
+            unit.raise_errors("loading a sweep")
+        self._switch_on()
+        base.start()
+        collector.start()
+        try:
+            # Auto-ranging and auto-zero can take several times the nominal time.
+            collector.finish(TIMEOUT + 6 * count * (wait + collector.limits.point_time))
+            base.finish(TIMEOUT)
+        except InstrumentError as error:
+            raise InstrumentError(f"{error}\nCheck the {base.cable} between the SMUs.") from None
+        self.off()
+        return np.array([*base.fetch(count), *collector.fetch(count)])[:, :-1]
+
+    def _stepped(self, levels: Array, wait: float) -> Array:
+        self._switch_on()
+        rows, before = [], np.zeros(2)
+        for point in levels.T:
+            for k in np.flatnonzero(point != before)[::-1]:
+                self._units[k].set_level(float(point[k]))
+            rows.append(self._read(wait))
+            before = point
+        self.off()
+        return np.array(rows).T
+
+    def _read(self, wait: float) -> Array:
+        # The two links keep no order, so the first reading only proves that the level is set.
+        self._units[1].link.query(self._units[1].dialect.identify)
+        return np.array([*self._units[0].read(wait), *self._units[1].read(0.0)], dtype=float)
+
+    def _readings(self, rows: Array, doing: str) -> Readings:
+        for unit in self._units:
+            unit.raise_errors(doing)
+        vbe, ib, base_limited, vce, ic, collector_limited = rows
+        return Readings(vbe, ib, vce, ic, base_limited + collector_limited > 0)
+
+    def _ramp(self, target: Bias | None) -> None:
+        ends, self._held = (self._held, target), target
+        start, stop = (
+            np.array([each.base.levels[0], each.collector.levels[0]] if each else [0.0, 0.0])
+            for each in ends
+        )
+        steps = max(math.ceil(np.abs(stop - start).max() / _RAMP_STEP), 1)
+        for point in np.linspace(start, stop, steps + 1)[1:]:
+            for unit, level in zip(self._units, point.tolist(), strict=True):
+                unit.set_level(level)

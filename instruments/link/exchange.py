@@ -1,0 +1,136 @@
+"""Questions and answers with one instrument, kept in step."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeAlias
+
+from instruments.link.channel import TIMEOUT, Broken, Channel, Dialect, Silent
+from instruments.link.visa import Visa
+from models.errors import InstrumentError
+
+Connect: TypeAlias = Callable[[str, str, Dialect], Channel]
+"""Gives the channel for an instrument's name and address."""
+
+_MOST_STALE_REPLIES = 20
+
+
+class Link:
+    """Lines of text and binary blocks to and from one instrument.
+
+    An exchange that is cut short leaves a reply under way, which VISA would hand to the next
+    query. So the link then reconnects before it sends again, and skips to a known reply before it
+    reads again.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        resource: str,
+        dialect: Dialect | None = None,
+        connect: Connect | None = None,
+    ) -> None:
+        self.name = name
+        self.resource = resource
+        self.identity = ""
+        self.is_socket = resource.upper().endswith("::SOCKET")
+        self._dialect = dialect or Dialect()
+        self._channel = (connect or Visa().channel)(name, resource, self._dialect)
+        self._connected = self._interrupted = self._stale = False
+
+    def identify(self, timeout: float = TIMEOUT) -> str:
+        self.identity = self.query(self._dialect.identify, timeout)
+        return self.identity
+
+    def write(self, command: str) -> None:
+        acknowledged = self.is_socket and self._dialect.socket_acknowledges
+        with self._exchange(command, TIMEOUT, reads=acknowledged) as channel:
+            channel.write(command)
+            if acknowledged:
+                channel.read_line(TIMEOUT)
+
+    def query(self, command: str, timeout: float = TIMEOUT) -> str:
+        with self._exchange(command, timeout, reads=True) as channel:
+            channel.write(command)
+            return channel.read_line(timeout).strip()
+
+    def query_numbers(self, command: str, count: int, timeout: float = TIMEOUT) -> list[float]:
+        """Exactly `count` numbers, separated by commas, semicolons or white space."""
+        reply = self.query(command, timeout)
+        with suppress(ValueError):
+            numbers = [float(word) for word in reply.replace(",", " ").replace(";", " ").split()]
+            if len(numbers) == count:
+                return numbers
+        raise self.fault(command, f"expected {count} number(s) but got {_short(reply)}")
+
+    def query_number(self, command: str, timeout: float = TIMEOUT) -> float:
+        return self.query_numbers(command, 1, timeout)[0]
+
+    def query_block(self, command: str) -> bytes:
+        """An IEEE 488.2 definite-length block, read by its length: it may hold line feeds."""
+        with self.binary_reply(command) as read:
+            head = read(2)
+            has_length = head[:1] == b"#" and head[1:] in b"123456789"
+            length = read(int(head[1:])) if has_length else b""
+            if not length.isdigit():
+                raise self.fault(command, f"expected a binary block but got {head + length!r}")
+            return read(int(length) + 1)[:-1]
+
+    @contextmanager
+    def binary_reply(self, command: str) -> Iterator[Callable[[int], bytes]]:
+        """Gives a function that reads so many bytes. The block has to read them all."""
+        with self._exchange(command, TIMEOUT, reads=True) as channel:
+            channel.write(command)
+            yield lambda count: channel.read_bytes(count, TIMEOUT)
+
+    def status_byte(self) -> int:
+        with self._exchange("a serial poll", TIMEOUT) as channel:
+            return channel.status_byte()
+
+    def clear(self) -> None:
+        """Has the next exchange begin with a device clear, which a busy instrument still heeds."""
+        self._interrupted = True
+
+    def close(self) -> None:
+        self._connected = False
+        self._channel.close()
+
+    def fault(self, command: str, what: str) -> InstrumentError:
+        return InstrumentError(f"{self.name} at {self.resource}, after {_short(command)}: {what}")
+
+    @contextmanager
+    def _exchange(self, command: str, timeout: float, reads: bool = False) -> Iterator[Channel]:
+        try:
+            if self._interrupted or not self._connected:
+                self._connected = False
+                self._channel.connect(clear=self._interrupted)
+                self._connected, self._stale = True, self._interrupted and bool(self.identity)
+            self._interrupted = True
+            if reads and self._stale:
+                self._skip_stale_replies()
+            yield self._channel
+            self._interrupted = False
+        except Silent:
+            raise self._unreachable(f"no reply within {timeout:.3g} s", command) from None
+        except Broken as error:
+            raise self._unreachable(str(error), command) from None
+
+    def _unreachable(self, cause: str, command: str) -> InstrumentError:
+        if self.identity:
+            return self.fault(command, f"{cause}. Check its cable and its display.")
+        return InstrumentError(
+            f"Cannot reach {self.name} at {self.resource}: {cause}.\n"
+            "Check that it is switched on, and that the bench file has its address."
+        )
+
+    def _skip_stale_replies(self) -> None:
+        self._channel.write(self._dialect.identify)
+        replies = (self._channel.read_line(TIMEOUT) for _ in range(_MOST_STALE_REPLIES))
+        if not any(self.identity in reply for reply in replies):
+            raise self.fault(
+                self._dialect.identify, "its replies are out of step with the questions"
+            )
+        self._stale = False
+
+
+def _short(text: str) -> str:
+    return repr(text if len(text) <= 80 else text[:77] + "...")

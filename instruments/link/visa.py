@@ -1,0 +1,227 @@
+"""Channels through pyvisa: sockets, RS-232, GPIB behind a Prologix adapter, and the rest."""
+
+import select
+import socket
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyvisa
+from pyvisa.constants import BufferOperation, StatusCode
+
+from instruments.link.channel import TIMEOUT, Broken, Channel, Dialect, Silent
+from models.errors import InputError
+
+_ADAPTER_WAIT = 3.0  # the longest that a Prologix adapter waits for a talker
+
+
+def check_address(resource: str) -> None:
+    """Refuses a pattern such as `USB?*` too, which VISA would answer by searching."""
+    try:
+        address = pyvisa.rname.parse_resource_name(resource)
+        valid = 0 <= int(getattr(address, "port", 0)) < 65536 and not set("?*") & set(resource)
+    except (ValueError, IndexError):
+        valid = False
+    if not valid:
+        raise InputError(
+            f"{resource!r} is not a VISA address. One looks like TCPIP::bench-smu::5025::SOCKET"
+        )
+
+
+@dataclass
+class Visa:
+    """A VISA library, with the Prologix adapters that its GPIB addresses lie behind."""
+
+    library: str = "@py"
+    adapters: tuple[str, ...] = ()
+    baud_rates: Mapping[str, int] = field(default_factory=dict)
+    """By address. The others have 9600."""
+    _open_adapters: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def channel(self, name: str, resource: str, dialect: Dialect) -> Channel:
+        check_address(resource)
+        address = pyvisa.rname.parse_resource_name(resource)
+        if address.interface_type == "ASRL":
+            return _Serial(self, resource, dialect)
+        for adapter in self.adapters if address.interface_type == "GPIB" else ():
+            if _board(adapter) == _board(resource):
+                return _BehindAdapter(self, resource, dialect, adapter)
+        return _Session(self, resource, dialect)
+
+    def open(self, resource: str, **settings: Any) -> Any:
+        try:
+            manager = pyvisa.ResourceManager(self.library)
+        except (OSError, ValueError) as error:
+            cause = " ".join(str(error).split())
+            raise InputError(f"The VISA library {self.library!r} does not load: {cause}") from None
+        try:
+            session = manager.open_resource(resource, open_timeout=int(1000 * TIMEOUT), **settings)
+        except Exception as error:  # pyvisa-py raises a bare Exception for a failed connection
+            raise Broken(" ".join(str(error).split())) from None
+        if stream := _socket_of(session):
+            # pyvisa-py cannot set this by attribute; without it a write and a query take 40 ms.
+            stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return session
+
+    def adapter(self, resource: str) -> Any:
+        """One connection, which all its instruments share."""
+        if (known := self._open_adapters.get(resource)) and not _has_hung_up(known):
+            return known
+        _close(self._open_adapters.pop(resource, None))
+        session = self.open(resource, write_termination="\n")
+        session.write(f"++read_tmo_ms {1000 * _ADAPTER_WAIT:.0f}")
+        self._open_adapters[resource] = session
+        return session
+
+    def close(self) -> None:
+        while self._open_adapters:
+            _close(self._open_adapters.popitem()[1])
+
+
+class _Session:
+    def __init__(self, visa: Visa, resource: str, dialect: Dialect) -> None:
+        self._visa, self._resource, self._dialect = visa, resource, dialect
+        self._is_socket = resource.upper().endswith("::SOCKET")
+        self._end = dialect.socket_end if self._is_socket else "\n"
+        self._session: Any = None
+
+    def connect(self, clear: bool) -> None:
+        self.close()
+        with _translated():
+            self._session = self._open()
+            if clear:
+                self._clear()
+
+    def write(self, text: str) -> None:
+        with _translated():
+            self._session.write_raw((text + self._end).encode("latin-1"))
+
+    def read_line(self, timeout: float) -> str:
+        with _translated():
+            self._session.timeout = 1000 * timeout
+            return str(self._session.read_raw().decode("latin-1").rstrip("\0\r\n"))
+
+    def read_bytes(self, count: int, timeout: float) -> bytes:
+        with _translated():
+            self._session.timeout = 1000 * timeout
+            return bytes(self._session.read_bytes(count))
+
+    def status_byte(self) -> int:
+        with _translated():
+            return int(self._session.read_stb())
+
+    def close(self) -> None:
+        session, self._session = self._session, None
+        _close(session)
+
+    def _open(self) -> Any:
+        return self._visa.open(self._resource, read_termination=self._end)
+
+    def _clear(self) -> None:
+        # On a raw socket, clear() sends nothing, and hangs if the peer has gone.
+        if not self._is_socket:
+            with suppress(pyvisa.VisaIOError):
+                self._session.clear()
+
+
+class _Serial(_Session):
+    def read_line(self, timeout: float) -> str:
+        """Whether a reply ends in CR, LF or both is chosen on the panel."""
+        line = b""
+        while (byte := self.read_bytes(1, timeout)) not in b"\r\n" or not line:
+            line += byte.strip(b"\r\n")
+        return line.decode("latin-1")
+
+    def _open(self) -> Any:
+        self._end = self._dialect.serial_end
+        return self._visa.open(
+            self._resource, baud_rate=self._visa.baud_rates.get(self._resource, 9600)
+        )
+
+    def _clear(self) -> None:
+        self._session.write_raw(self._dialect.serial_clear.encode())
+        self._session.flush(BufferOperation.discard_read_buffer)
+
+
+class _BehindAdapter(_Session):
+    """pyvisa-py reads through the adapter's session, with that one's time-out."""
+
+    def __init__(self, visa: Visa, resource: str, dialect: Dialect, adapter: str) -> None:
+        super().__init__(visa, resource, dialect)
+        self._adapter_address = adapter
+
+    def write(self, text: str) -> None:
+        if _has_hung_up(self._adapter):  # pyvisa-py would go on clearing it for ever
+            raise Broken("the adapter has closed the connection")
+        super().write(text)
+
+    def read_line(self, timeout: float) -> str:
+        deadline = time.monotonic() + timeout
+        while True:
+            self._adapter.timeout = 1000 * min(timeout, _ADAPTER_WAIT + 0.2)
+            try:
+                return super().read_line(timeout)
+            except Silent:
+                if time.monotonic() > deadline:
+                    raise
+                _backend(self._adapter).plus_plus_read = True  # the adapter has stopped listening
+
+    def read_bytes(self, count: int, timeout: float) -> bytes:
+        self._adapter.timeout = 1000 * timeout
+        return super().read_bytes(count, timeout)
+
+    def status_byte(self) -> int:
+        _backend(self._adapter).plus_plus_read = False  # or it would wait for a reply as well
+        try:
+            return super().status_byte()
+        except ValueError:
+            raise Silent from None
+
+    def _open(self) -> Any:
+        self._adapter = self._visa.adapter(self._adapter_address)
+        return self._visa.open(self._resource)
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except pyvisa.VisaIOError as error:
+        timed_out = error.error_code == StatusCode.error_timeout
+        raise (Silent() if timed_out else Broken(error.description)) from None
+    except pyvisa.errors.InvalidSession:
+        raise Broken("the connection is closed") from None
+    except OSError as error:
+        raise Broken(error.strerror or str(error)) from None
+
+
+def _board(resource: str) -> str:
+    return str(getattr(pyvisa.rname.parse_resource_name(resource), "board", ""))
+
+
+def _backend(session: Any) -> Any:
+    """pyvisa-py's own object. A vendor's library has none."""
+    return getattr(session.visalib, "sessions", {}).get(session.session)
+
+
+def _socket_of(session: Any) -> socket.socket | None:
+    stream = getattr(_backend(session), "interface", None)
+    return stream if isinstance(stream, socket.socket) else None
+
+
+def _has_hung_up(session: Any) -> bool:
+    try:
+        stream = _socket_of(session)
+        return bool(
+            stream and select.select([stream], [], [], 0)[0] and not stream.recv(1, socket.MSG_PEEK)
+        )
+    except (OSError, pyvisa.errors.InvalidSession):
+        return True
+
+
+def _close(session: Any) -> None:
+    if session is not None:
+        with suppress(pyvisa.Error, OSError):
+            session.close()

@@ -1,0 +1,69 @@
+"""The analogue side of an SMU's channel: ranges, calibration errors, settling and noise."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from instruments.simulated.fixtures import Fixtures
+
+LINE_FREQUENCY = 60.0
+
+
+class Range(NamedTuple):
+    """One-year measurement accuracy, and the time to settle to 0.1 %."""
+
+    size: float
+    gain: float
+    offset: float
+    settling: float = 0.0
+
+
+Ranges: TypeAlias = Mapping[str, Sequence[Range]]
+"""Of `v` and of `i`, ascending."""
+
+
+class Sample(NamedTuple):
+    """A reading that overflows its range is NaN."""
+
+    v: float
+    i: float
+    limited: bool
+
+
+class Meter:
+    def __init__(
+        self,
+        ranges: Ranges,
+        fixtures: Fixtures,
+        terminal: int,
+        random: np.random.Generator,
+        overrange: float = 1.05,
+    ) -> None:
+        self._ranges, self._overrange = ranges, overrange
+        self._fixtures, self._terminal, self._random = fixtures, terminal, random
+        # A calibrated unit: each range's errors are fixed, and well inside its specification.
+        self._errors = {
+            each: random.uniform(-1 / 3, 1 / 3, 2) * (each.gain, each.offset)
+            for series in ranges.values()
+            for each in series
+        }
+
+    def range_for(self, quantity: str, value: float) -> Range:
+        series = self._ranges[quantity]
+        return next((r for r in series if abs(value) <= self._overrange * r.size), series[-1])
+
+    def sample(self, nplc: float, fixed: Mapping[str, float]) -> Sample:
+        """`fixed` has the size of each range that is not automatic."""
+        _, current, _ = self._fixtures.read(self._terminal, 1e-12)
+        lag = self.range_for("i", fixed.get("i", current)).settling / np.log(1000)
+        voltage, current, limited = self._fixtures.read(self._terminal, lag)
+        readings = []
+        for quantity, value in (("v", voltage), ("i", current)):
+            used = self.range_for(quantity, fixed.get(quantity, value))
+            gain, offset = self._errors[used]
+            noise = used.size * (2e-6 + 1e-6 / nplc**0.85)
+            reading = value * (1 + gain) + offset + self._random.normal(scale=noise)
+            fits = abs(value) <= (self._overrange + 0.01) * used.size
+            readings.append(float(reading) if fits else np.nan)
+        return Sample(readings[0], readings[1], limited)

@@ -1,0 +1,100 @@
+"""How lines reach an emulator: through a socket, or a pseudo-terminal that stands for RS-232."""
+
+import os
+import re
+import select
+import socket
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from instruments.simulated.emulator import Emulator
+from models.errors import InputError
+
+POLL = 0.002
+
+_LONGEST_LINE = 1 << 20
+_BYTE_TIME = 10 / 9600
+_SERIAL_CLEAR = b"\x03"
+
+
+@dataclass
+class Port:
+    """One emulator, under the lock that the whole bench shares."""
+
+    emulator: Emulator
+    lock: threading.Lock
+
+    def work(self, waiting: deque[str], byte_time: float = 0.0) -> bytes:
+        """Carries out the waiting lines, up to one that the instrument is too busy for."""
+        replies = b""
+        with self.lock:
+            while waiting and not self.emulator.is_busy_for(waiting[0]):
+                self.emulator.clock.spend(byte_time * len(waiting[0]))
+                reply = self.emulator.receive(waiting.popleft())
+                self.emulator.clock.spend(byte_time * len(reply))
+                replies += reply
+        return replies
+
+    def clear(self, waiting: deque[str]) -> None:
+        with self.lock:
+            waiting.clear()
+            self.emulator.device_clear()
+
+    def status_byte(self) -> int:
+        with self.lock:
+            self.emulator.clock.catch_up()
+            self.emulator.clock.skip_waiting()
+            return self.emulator.status_byte()
+
+
+def serve_socket(port: Port, client: socket.socket) -> None:
+    """What is still waiting when the client hangs up is dropped."""
+    waiting, rest = deque[str](), b""
+    while len(rest) < _LONGEST_LINE:
+        if not waiting or select.select([client], [], [], POLL)[0]:
+            if not (data := client.recv(1 << 16)):
+                return
+            rest = _cut(rest + data, port.emulator.socket_ends, waiting)
+        client.sendall(port.work(waiting))
+
+
+@contextmanager
+def pseudo_terminal(port: Port) -> Iterator[str]:
+    """Gives the device that a client opens as its serial port."""
+    if not hasattr(os, "openpty"):
+        raise InputError("A simulated serial port needs a pseudo-terminal, which Windows lacks.")
+    import tty
+
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    thread = threading.Thread(target=_serve_serial, args=(port, ours), daemon=True)
+    thread.start()
+    try:
+        yield os.ttyname(theirs)
+    finally:
+        os.close(theirs)
+
+
+def _serve_serial(port: Port, terminal: int) -> None:
+    waiting, rest = deque[str](), b""
+    with suppress(OSError):  # which is how it learns that the other side has closed
+        while True:
+            if not waiting or select.select([terminal], [], [], POLL)[0]:
+                _, cleared, rest = (rest + os.read(terminal, 1 << 16)).rpartition(_SERIAL_CLEAR)
+                if cleared:
+                    port.clear(waiting)
+                rest = _cut(rest, port.emulator.serial_ends, waiting)[-_LONGEST_LINE:]
+            reply = port.work(waiting, _BYTE_TIME)
+            while reply:
+                reply = reply[os.write(terminal, reply) :]
+    os.close(terminal)
+
+
+def _cut(data: bytes, ends: bytes, waiting: deque[str]) -> bytes:
+    """Moves the whole lines, each with its end, to those waiting. Gives what is left."""
+    *lines, rest = re.split(b"(?<=[%s])" % ends, data)
+    waiting.extend(line.decode("latin-1") for line in lines)
+    return rest
