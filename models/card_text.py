@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from models.basics import ZERO_CELSIUS
@@ -24,7 +24,7 @@ _ABOVE_ZERO = {"IS", "BF", "BR", "NF", "NR", "NE", "NC", "VJE", "VJC", "VJS", "T
 _MAY_BE_NEGATIVE = {"XTB", "XTI", "PTF"}
 _CEILINGS = {"NKF": 1.0, "FC": 0.9999, "XCJC": 1.0}
 
-_MODEL = re.compile(r"\.model\s+(\S+)\s+(?:ako:\s*(\S+)\s*)?(npn|pnp)\b(.*)", re.IGNORECASE)
+_MODEL = re.compile(r"\.model\s+(\S+)\s+(?:ako:\s*(\S+)\s*)?l?(npn|pnp)\b(.*)", re.IGNORECASE)
 _NUMBER = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)({'|'.join(_SCALES)})?[a-zω]*")
 
 
@@ -34,8 +34,8 @@ class ReadCard(NamedTuple):
     """Names on the card that this model does not have."""
 
 
-def parse_cards(text: str) -> list[ReadCard]:
-    """Every bipolar model in the text."""
+def parse_cards(text: str, pass_over: Callable[[str], None] | None = None) -> list[ReadCard]:
+    """Every bipolar model in the text. `pass_over` is told of each that cannot be read."""
     cards = []
     known: dict[str, dict[str, str]] = {}
     for line, statement in _statements(text):
@@ -49,7 +49,9 @@ def parse_cards(text: str) -> list[ReadCard]:
             known[name.upper()] = words
             cards.append(_read(name, polarity.lower(), words))
         except InputError as error:
-            raise InputError(f"line {line}, model {name}: {error}") from None
+            if not pass_over:
+                raise InputError(f"line {line}, model {name}: {error}") from None
+            pass_over(f"line {line}, model {name}: {error}")
     return cards
 
 
@@ -123,7 +125,7 @@ def _assignments(body: str) -> dict[str, str]:
 
 
 def _number(name: str, word: str) -> float:
-    match = _NUMBER.fullmatch(word.lower())
+    match = _NUMBER.fullmatch(re.sub(r"^(\d+)(meg|[kmunp])(\d+)$", r"\1.\3\2", word.lower()))  # 1k2
     value = float(match[1]) * _SCALES.get(match[2], 1.0) if match else math.nan
     if not math.isfinite(value):
         raise InputError(f"{name}={word} is not a number")

@@ -5,6 +5,7 @@ import numpy as np
 from models.basics import Array
 
 _REFERENCE = 50.0
+_FLAT = 1e5  # volts
 _STRAIGHT = 0.015
 
 
@@ -27,7 +28,7 @@ def early_voltage(vce: Array, ic: Array) -> float | None:
         usual = miss <= np.quantile(miss, 0.9, method="higher")
         if miss[usual].max() < _STRAIGHT * np.median(ic):
             slope, intercept = np.polyfit(vce[usual], ic[usual], 1)
-            return float(intercept / slope) if slope > 0 and intercept > 0 else None
+            return float(intercept / slope) if 0 < intercept < _FLAT * slope else None
         vce, ic = vce[vce < vce.max()], ic[vce < vce.max()]
     return None
 

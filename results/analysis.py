@@ -73,7 +73,7 @@ def analyse(record: RunRecord, datasets: Sequence[Dataset]) -> Analysis:
 
 
 def _why_no_card(card: Card, known: set[str], curves: Curves) -> str | None:
-    if known.isdisjoint(("IS", "BF", "BR")):
+    if known.isdisjoint(("IS", "BF", "BR", "ISE")):
         return "The readings determine none of IS, BF and BR."
     if any(screening.gain_as(each, card.polarity) for each in curves.dc):
         return None

@@ -68,6 +68,11 @@ def _plateaus(sweep: DcSweep, polarity: Polarity) -> Flagged:
         for name in CURRENTS:
             size = np.nan_to_num(np.abs(getattr(points, name)))
             top = size >= (1 - _SAME) * size.max(initial=0.0)
+            near = size >= (1 - 10 * _SAME) * size.max(initial=0.0)
+            if (count := int(near.sum())) >= 4 and 2 * count <= size.size and near[-count:].all():
+                # In noise, a limit shows by how abruptly the current stops rising.
+                within = abs(np.polyfit(np.arange(count), size[-count:], 1)[0]) * count
+                top = near if size[-count] - size[-2 * count] > 30 * within else top
             if (
                 top.sum() >= 3
                 and top[-1]

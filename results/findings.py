@@ -47,6 +47,7 @@ _FLAGS = {
 _MOST_RANGES = 4
 _LOUD = 3e-10  # noise above that of a good SMU
 _WEAK_GAIN = 15.0
+_NO_GAIN = 0.3
 _LEAST_DISCRETE_IS = 1e-15
 
 
@@ -107,6 +108,12 @@ def part_findings(
     if max(backwards, default=0.0) > max(3 * gain, _WEAK_GAIN / 3):
         gains = f"β is {show(gain)} forwards and {show(max(backwards))} backwards"
         yield Finding("reversed", f"The part is reversed: {gains}. {swap}")
+    elif gain < _WEAK_GAIN and 10 * max(gain, 2.0) < card.BR < 5e3 and not backwards:
+        gains = f"β is {show(gain)}, and the knees of the curves give {show(card.BR)} backwards"
+        yield Finding("reversed", f"The part is probably reversed: {gains}. {swap}")
+    elif gain < _NO_GAIN:
+        message = f"β is only {show(gain)}. Check the units, and whether IB and IC are swapped."
+        yield Finding("low_gain", message)
     elif not backwards and gain < _WEAK_GAIN and card.IS > _LEAST_DISCRETE_IS:
         for points in map(with_gain, dc_curves(sweeps, card.polarity, "gummel_forward")):
             gains_seen = (points.collector / points.ib)[np.argsort(points.ib)]

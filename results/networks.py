@@ -15,6 +15,8 @@ def admittances_from(s: Array, ohms: ArrayLike = 50.0) -> Array:
 
     if not np.all(np.abs(s) < 1e6):
         raise InputError("its S-parameters have a gap, or a value that no two-port has")
+    if np.any(s[:, 1, 0]) and not np.any(s[:, :, 1]):
+        raise InputError("its S12 and S22 are zero. Admittances need both directions measured")
     return np.asarray(skrf.network.s2y(s, np.broadcast_to(ohms, (len(s), 2))))
 
 

@@ -14,6 +14,7 @@ _LEAST_NOISE = 1e-10  # the offset of a good SMU's lowest range
 _MOST_NOISE = 1e-7  # a larger current with the wrong sign is breakdown or a substrate diode
 FLOOR = 3.0  # times the noise
 _DOUBTFUL_WEIGHT = 0.5
+_USUAL_GAIN = 200.0  # a base current near zero must not outvote the rest
 _GAINS = (1e-3, 1e5)
 
 ASSUMED_VCB = 1.0
@@ -23,9 +24,10 @@ LEAST_CURRENT = FLOOR * _LEAST_NOISE
 def gain_as(sweep: DcSweep, polarity: Polarity) -> float:
     """The sum of the current gains at the points that show a transistor of this polarity."""
     ib, ic, ie = (sign_of(polarity) * sweep[name] for name in CURRENTS)
+    ib = np.where(sweep.has_word("flags", "uncertain:ib", "substrate"), np.nan, ib)
     collected = np.fmax(np.where(np.isnan(ic), -ie - ib, ic), np.where(np.isnan(ie), -ic - ib, ie))
     acting = (ib > _MOST_NOISE) & (collected > _MOST_NOISE)
-    return float(np.sum(collected[acting] / ib[acting]))
+    return float(np.sum(np.minimum(collected[acting] / ib[acting], _USUAL_GAIN)))
 
 
 def polarity_of(sweeps: Sequence[DcSweep]) -> Polarity:

@@ -22,7 +22,10 @@ def as_table(path: Path, reader: Reader, remark: Callable[[str], None]) -> Colum
     try:
         contents = reader.read(path)
     except CardLibrary:
-        rows = [vars(card) | {"ignored": " ".join(ignored)} for card, ignored in read_cards(path)]
+        cards, faults = read_cards(path)
+        for fault in faults:
+            remark(f"skipped: {fault}.")
+        rows = [vars(card) | {"ignored": " ".join(ignored)} for card, ignored in cards]
         table = from_rows(rows)
         return {name: table[name] for name in ("name", "polarity", *PARAMETERS, "ignored")}
     for finding in contents.remarks:

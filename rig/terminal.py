@@ -131,6 +131,10 @@ def show_result(result: Result) -> None:
         _out.print(f"Theory: {verdict.sentence}")
     if result.card:
         _out.print(f"Range:  {wording.valid_range(summary['valid'])}")
+        if bound := [
+            k for k, each in summary["parameters"].items() if each["status"] == "at_limit"
+        ]:
+            _out.print(f"Bound:  {', '.join(bound)} ended at a bound, as a stand-in.")
         _out.print(f"Model:  {result.folder / 'model.lib'}")
     if result.report:
         _out.print(f"Report: {result.report}")

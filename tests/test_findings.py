@@ -33,6 +33,10 @@ def changed(table, rows, **factors):
 G, F = gummel(), output()
 FAULTS = {
     "compliance": (G.assign(ic=G.ic.clip(upper=0.01)), G.ic > 0.01),
+    "compliance in noise": (
+        G.assign(ic=np.where(G.ic > 0.01, 0.01 * gummel(1).ic / gummel(2).ic, G.ic)),
+        G.ic > 0.01,
+    ),
     "compliance of a family": (F.assign(ic=F.ic.clip(upper=0.007)), F.ic > 0.007),
     "glitch": changed(G, G.index.isin([25, 40]), ic=0.8),
     "oscillation": changed(G, G.vbe > 0.68, ic=2.5, ib=2.5),

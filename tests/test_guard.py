@@ -95,7 +95,9 @@ def test_an_unsafe_plan_is_refused_before_anything_is_connected(tmp_path):
 
 def test_an_exception_turns_every_output_off(tmp_path):
     def fail_while_on():
-        with open_bench(guard(), file.connections(), file.roles.handler, input) as opened:
+        with open_bench(
+            guard(), file.connections(), file.roles.handler, input, file.library().channel
+        ) as opened:
             opened.move(SWITCHING)
             opened.hold(Bias(volts(0), volts(3, 0.05)))
             opened.pulse(PulseTrain(0, 3, 1e-6, 1e-4))

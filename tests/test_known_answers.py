@@ -6,7 +6,7 @@ import pytest
 import rig
 from results.formats.reading import read_file
 from tests.measured_files import converted
-from tests.runs import codes
+from tests.runs import codes, comparison
 
 HBT = "ihp/npn13g2l_T00"
 DUMMIES = {"open_file": "dummy_open_D23.mdm", "short_file": "dummy_short_D33.mdm"}
@@ -94,6 +94,13 @@ def test_a_curve_tracers_small_signal_gain(name, sign, hfe, shared):
     curves = [sign * curve[["vce", "ib", "ic"]] for _, curve in table.groupby("curve")]
     ib, ic = ([np.interp(8, c["vce"], c[k]) for c in curves] for k in ("ib", "ic"))
     assert np.interp(5e-3, ic, np.gradient(ic, ib)) == pytest.approx(hfe, rel=0.03)
+
+
+def test_every_curve_tracer_file_gives_a_card(shared, tmp_path):
+    for file in (shared / "data/curvetrace").glob("*.dat"):
+        summary = rig.fit(file, report=False, out=tmp_path / file.stem).summary
+        assert summary["polarity"] == ("pnp" if "2SA" in file.name else "npn")
+        assert comparison(summary, "gummel_poon", file.stem)["error"] < 0.1
 
 
 def test_the_bc337(fitted):

@@ -110,6 +110,31 @@ def test_a_library_gives_a_row_a_model(shared):
     assert len(converted(shared / "data/cards/standard.bjt")) == 90
 
 
+def test_a_model_that_cannot_be_read_is_named_and_stops_no_other(tmp_path, capsys):
+    text = ".model A NPN(RB=1k2)\n.model V NPN(LEVEL=4)\n.model C LPNP(BF=9)"
+    table = converted(saved(tmp_path, text))
+    assert table[["name", "polarity", "RB"]].values.tolist() == [
+        ["A", "npn", 1200],
+        ["C", "pnp", 0],
+    ]
+    assert "line 2, model V" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [("0.5 0 8 90 0 0 0 0", "S12 and S22 are zero"), ("0.5 0 0.01 0 8 90 0.5 0", "Port 1 has to")],
+)
+def test_a_two_port_that_cannot_be_a_common_emitter_is_refused(values, cause, tmp_path):
+    with pytest.raises(rig.InputError, match=cause):
+        converted(saved(tmp_path, f"# MHz S MA R 50\n100 {values}\n"))
+
+
+def test_a_rating_or_a_contradiction_in_the_comments_is_no_bias(tmp_path):
+    comments = "! Max: VCE=12V IC=50mA\n! VCE=3V IC=5mA\n! IC=9mA\n"
+    table = converted(saved(tmp_path, f"{comments}# MHz S MA R 50\n100 0.5 0 8 90 0.01 0 0.5 0\n"))
+    assert (table["vce"][0], np.isnan(table["ic"][0])) == (3, True)
+
+
 def test_a_card_in_another_simulators_spelling():
     read = parse_card(
         "* x\n.MODEL q1 pnp (Is=6.7f, Va = 74\n* y\n+ IKR=0 Rb=1.5MEG TF=3m mfg=A QCO=1)"

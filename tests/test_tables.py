@@ -5,9 +5,11 @@ import re
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import rig
+from results.formats.reading import read_file
 from tests.measured_files import converted, saved
 
 ROWS = [(0.60, 1.5, 0.25), (0.65, 9.5, 1.75), (0.70, 62.5, 12.25), (0.75, 410.5, 80.5)]
@@ -49,6 +51,12 @@ SAVED = {
     "units row": TEXT.replace(HEADER, "Vbe,Ib,Ic\nV,uA,mA"),
     "latex": TEXT.replace(HEADER, r"$V_{BE} [V]$,$I_B [\mu A]$,$I_C [mA]$"),
     "words": TEXT.replace(HEADER, "Base voltage,Base current / uA,Collector current in mA"),
+    "cyrillic": TEXT.replace("µA", "\u043c\u043a\u0410").replace("mA", "\u043c\u0410"),
+    "units in a title": "Collector current in mA\n" + TEXT.replace("Ic (mA)", "Ic"),
+    "clarius": TEXT.replace(HEADER, "BaseV,BaseI (uA),CollectorI (mA)"),
+    "spice": TEXT.replace(HEADER, "v(b),abs(Ib(Q1)) uA,Ic(Q1) mA"),
+    "settings above": "Name,Vb,Vc\nSize,4,4,4\nSteps,1,1,1\nName,"
+    + TEXT.replace("\n0", "\nValue,0"),
     "units in cells": "Vbe;Ib;Ic\n" + "".join(f"{a} V;{b} µA;{c}m\n" for a, b, c in ROWS),
     "workbook": workbook(Notes=[["x"]], Data=[["Lab 3"], [], HEADER.split(","), *ROWS]),
 }
@@ -89,9 +97,11 @@ def test_an_ambiguity_names_the_option_that_settles_it(content, cause, option, f
         (TEXT.replace("9.5", "9,5"), "line 3: 4 values under 3 column names"),
         (TEXT.replace("9.5", "about 9"), "line 3: 'about 9' is not a number"),
         (TEXT.replace("9.5", "9.5 V"), "line 3: '9.5 V' does not suit ib"),
+        ("Vce,Ib,Ic (mA)\n1,0.01,2\n2,0.01,2.1\n", "ib is 0.01 with no unit"),
+        ("Vbe,Ic,Temp\n0.6,1e-3,25\n0.6,9e-3,85\n", "temperatures run from 25 to 85"),
         (SAVED["workbook"][:900], "damaged workbook"),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_a_spoilt_cell_is_refused_with_its_line(content, cause, tmp_path):
     with pytest.raises(rig.InputError, match=cause):
@@ -110,6 +120,44 @@ def test_curves_side_by_side_take_their_drive_from_their_labels(tmp_path):
     expected = [[0, 0, 0, 1, 1], [1, 2, 3, 1, 2], [1, 1, 1, 2, 2], [1.1, 1.2, 1.3, 2.1, 2.2]]
     np.testing.assert_allclose((table[["curve", "vce", "ib", "ic"]] * [1, 1, 1e5, 1e3]).T, expected)
     assert set(table["forced"]) == {"ib vce"}
+
+
+def family(chance):
+    vce = np.concatenate([np.linspace(0, 5, 11), np.linspace(4.5, 0, 10)] * 2)
+    ib = np.repeat([1e-5, 2e-5], 21) * (1 + 1e-4 * chance.normal(size=42))
+    return {"vbe": 0.65 - 0.08 * np.exp(-vce / 0.1), "vce": vce, "ib": ib, "ic": 100 * ib}
+
+
+def test_a_family_swept_up_and_down_with_a_measured_drive(tmp_path):
+    text = pd.DataFrame(family(np.random.default_rng(0))).to_csv(index=False)
+    table = converted(saved(tmp_path, text))
+    assert set(table["forced"]) == {"ib vce"}
+    assert table.groupby("curve")["vce"].apply(lambda v: len(set(np.sign(v.diff()[1:]))) == 1).all()
+    assert table["curve"].nunique() == 4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ib (uA),Vce,Ic (mA)\n10,1,1\n,2,1.1\n20,1,2\n,2,2.2\n",
+        "Vce,10uA,20uA\n1,1m,2m\n2,1.1m,2.2m\n",
+        "Ib = 10 µA\t\tIb = 20 µA\n" + "Vce (V)\tIc (mA)\t" * 2 + "\n1\t1\t1\t2\n2\t1.1\t2\t2.2\n",
+    ],
+)
+def test_a_drive_that_is_written_once_for_each_curve(text, tmp_path):
+    table = converted(saved(tmp_path, text))
+    np.testing.assert_allclose(table["ic"] / table["ib"], [100, 110, 100, 110])
+
+
+def test_a_pnps_magnitudes_beside_a_signed_drive(tmp_path):
+    file = saved(tmp_path, "Ib = -20 uA\nVce,Ic (mA)\n1,4\n2,4.1\n")
+    table = converted(file, polarity="pnp")
+    np.testing.assert_allclose(table[["vce", "ib", "ic"]].iloc[0], [-1, -20e-6, -4e-3])
+
+
+def test_fahrenheit(tmp_path):
+    file = saved(tmp_path, "Vbe,Ic,Temperature (°F)\n0.6,1e-3,212\n0.7,9e-3,212\n")
+    assert read_file(file).temperature == pytest.approx(373.15)
 
 
 def test_a_current_that_follows_from_the_gain_is_marked_as_derived(tmp_path):

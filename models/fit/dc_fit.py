@@ -95,7 +95,7 @@ def _unseen(points: DcPoints) -> set[str]:
     names: set[str] = set()
     if np.isnan(points.vbe).all():
         names |= {"IS", "NF", "NR", "RB"} | ({"VAR"} if np.all(points.vce > -0.2) else set())
-    elif np.nanmax(points.vbc) - np.nanmin(points.vbc) < 1e-6:
+    if np.ptp(points.vce) < 0.1 or np.fmax.reduce(points.vbc) - np.fmin.reduce(points.vbc) < 1e-6:
         names |= {"VAF", "VAR"}
     if not points.shows_gain:
         names |= {"BF", "ISE", "NE", "ISC", "NC", "RB"}

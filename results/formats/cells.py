@@ -72,7 +72,7 @@ def _fitness(lines: Sequence[str], delimiter: str) -> int:
             for c in cells
             if not is_number(c) and not re.search("[a-df-zA-DF-Z:]", c)
         )
-        score += (numbers >= 2) * (1 if joined else 2)
+        score += (numbers >= max(2, len(cells) / 2)) * (1 if joined else 2)
     return score
 
 

@@ -10,6 +10,7 @@ from models.errors import InputError
 from results.columns import Columns, columns_of, length, numbered, stacked
 from results.datasets import READINGS, Finding, dc_table
 from results.formats.contents import Contents, Hints, NotMeasurement, dc_contents
+from results.formats.curves import curve_numbers, forced_quantities
 from results.formats.signs import with_true_signs
 from results.formats.table import Field, Table
 
@@ -29,7 +30,7 @@ _ELECTRICAL = (
 )
 # With no unit, a larger value is more likely in milli or micro than in SI.
 _LARGEST_BARE = {"ib": 0.5, "ic": 2.0, "ie": 2.0, "vbe": 30.0, "vb": 50.0, "veb": 30.0}
-_VT = 0.026
+_SAME_TEMPERATURE = 10.0
 
 
 def read(table: Table, hints: Hints) -> Contents:
@@ -46,8 +47,11 @@ def read(table: Table, hints: Hints) -> Contents:
     if "forced" not in table:
         readings, remarks = with_true_signs(readings, hints.polarity, pnp_names, table.header_line)
     size = length(columns)
-    curves = _curves(columns, readings)
-    result = dc_table(curves, readings, _forced(readings, curves), np.zeros(size, dtype=bool))
+    named = "curve" in columns
+    curves = numbered(columns["curve"])[0] if named else curve_numbers(readings, columns["group"])
+    result = dc_table(
+        curves, readings, forced_quantities(readings, curves), np.zeros(size, dtype=bool)
+    )
     result["flags"][:] = " ".join(f"derived:{name}" for name in derived)
     for name in ("forced", "flags", "pulse_width"):
         if name in columns:
@@ -58,9 +62,15 @@ def read(table: Table, hints: Hints) -> Contents:
 
 
 def _check_units(table: Table) -> None:
+    """Beside a current in milliamperes, a bare one that is larger is hardly in amperes."""
+    scaled = [e.values for e in table.fields if e.quantity in ("ic", "ie") and len(e.unit) > 1]
+    beside = max((float(np.fmax.reduce(np.abs(each))) for each in scaled), default=np.inf)
     for each in table.fields:
         if each.quantity in _LARGEST_BARE and not each.unit and "forced" not in table:
-            large = np.flatnonzero(np.abs(each.values) > _LARGEST_BARE[each.quantity])
+            most = min(
+                _LARGEST_BARE[each.quantity], 2 * beside if each.quantity == "ib" else np.inf
+            )
+            large = np.flatnonzero(np.abs(each.values) > most)
             if large.size:
                 unit = "A" if each.quantity[0] == "i" else "V"
                 name, value = each.quantity, each.values[large[0]]
@@ -87,6 +97,8 @@ def _side_by_side(table: Table) -> Iterator[list[Field]]:
 def _group(table: Table, fields: list[Field], hints: Hints) -> Columns:
     """One set of columns, with what is constant in it, and without its empty rows."""
     values = {each.quantity: each.values for each in fields}
+    if "ib" in values and "forced" not in table:
+        values["ib"] = _filled_down(values["ib"])
     own = [each for each in fields if sum(f.quantity == each.quantity for f in table.fields) > 1]
     constants = {} if own else dict(table.conditions)
     for each in fields:
@@ -99,6 +111,14 @@ def _group(table: Table, fields: list[Field], hints: Hints) -> Columns:
     numbers = [each.values for each in own or fields if each.quantity in _ELECTRICAL]
     filled = np.isfinite(numbers).any(axis=0) if numbers else np.zeros(len(table.lines), dtype=bool)
     return {name: column[filled] for name, column in values.items()}
+
+
+def _filled_down(values: Array) -> Array:
+    """A drive that is written only in the first row of each curve holds for the rest."""
+    given = np.isfinite(values)
+    if not given[0] or np.any(given[1:] & given[:-1]):
+        return values
+    return np.asarray(values[np.maximum.accumulate(np.arange(values.size) * given)])
 
 
 def _readings(columns: Columns) -> tuple[Columns, list[str], bool]:
@@ -127,45 +147,16 @@ def _readings(columns: Columns) -> tuple[Columns, list[str], bool]:
     return {name: values + 0.0 for name, values in found.items()}, derived, pnp_names
 
 
-def _curves(columns: Columns, readings: Columns) -> Array:
-    """Numbered by the table, or else anew wherever the swept quantity jumps back."""
-    if "curve" in columns:
-        return numbered(columns["curve"])[0]
-    new = np.diff(columns["group"]) != 0
-    for name in filter(readings.__contains__, ("vce", "vbe", "ib", "ic")):
-        steps = np.nan_to_num(np.diff(readings[name]))
-        direction = np.sign(np.sum(np.sign(steps)))
-        if steps.size and np.mean(direction * steps > 0) > 0.6:
-            span = np.nanmax(readings[name]) - np.nanmin(readings[name])
-            new |= direction * steps < -0.3 * span
-            break
-    return np.concatenate([[0], np.cumsum(new)])[: columns["group"].size]
-
-
-def _forced(readings: Columns, curves: Array) -> str:
-    """Of VBE and IB, the forced one is the one that stands still or moves more evenly."""
-    by_current = "vbe" not in readings
-    if "vbe" in readings and "ib" in readings and curves.size > 3:
-        within = np.diff(curves) == 0
-        with np.errstate(all="ignore"):
-            moves = np.diff(readings["vbe"]) / _VT, np.diff(np.log(np.abs(readings["ib"])))
-            voltage, current = (_typical(each[within]) for each in moves)
-            even = [
-                _typical(np.diff(readings[k], 2)) / _typical(np.diff(readings[k]))
-                for k in ("vbe", "ib")
-            ]
-        by_current = bool(current < voltage / 4 or even[1] < even[0] / 5)
-    return f"{'ib' if by_current else 'vbe'} vce"
-
-
-def _typical(steps: Array) -> Array:
-    return np.asarray(np.median(np.append(np.abs(steps[np.isfinite(steps)]), 0.0)))
-
-
 def _temperature(table: Table, columns: Columns) -> float | None:
     known = columns.get("temperature", np.zeros(0))
     if not (known := known[np.isfinite(known)]).size:
         return None
     value = float(np.median(known))
+    if np.ptp(known) > _SAME_TEMPERATURE:
+        raise InputError(
+            f"its temperatures run from {known.min():g} to {known.max():g}. Fit one at a time"
+        )
+    if any(each.quantity == "temperature" and each.unit == "f" for each in table.fields):
+        value = (value - 32) / 1.8
     kelvin = value + ZERO_CELSIUS * ("temperature" in table and value <= 200)
     return kelvin if 0 < kelvin < 1000 else None

@@ -19,11 +19,13 @@ _NAMES = {
     "cib": "cbe", "t": "time", "x": "time", "xaxis": "time", "f": "frequency", "freq": "frequency",
     "temp": "temperature", "pulsewidth": "pulse_width", "vcesat": "vce", "vbesat": "vbe",
     "vin": "drive", "input": "drive", "vout": "collector", "output": "collector",
+    "s": "time", "second": "time", "seconds": "time", "volt": "v",
 }  # fmt: skip
 _UNITS = {
     "V": r"v|volts?", "A": r"a|amps?|amperes?", "F": r"f", "s": r"s|sec|seconds?", "Hz": r"hz",
 }  # fmt: skip
 _WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "kilo": "k", "mega": "M"}
+_CYRILLIC = str.maketrans("\u043c\u043a\u0430\u0432\u043d", "mkavn")  # as in units
 _CONDITION = re.compile(
     r"(?<![a-z])([viu]_?[bce]{1,2}|t|temp|temperature) *[=:] *"
     r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)"
@@ -76,7 +78,9 @@ def conditions_in(text: str) -> dict[str, float]:
 def column_of(title: str) -> Column | None:
     text = _CONDITION.sub(" ", _plain(title)).lower()
     text = re.sub(r"\b([vi])\(([bce]{1,2}|sat)\)|\(sat\)", r"\1\2", text)
-    words = re.findall(r"[a-z0-9βµμ]+", re.sub(r"(?<=\b[viuch])_(?=[bcef])|(?<=x)-", "", text))
+    text = re.sub(r"\(q\w*\)|\babs\b", " ", text).translate(_CYRILLIC).replace("mka", "ua")
+    text = re.sub(r"\b(base|collector|emitter)([vi])\b", r"\1 \2", text)
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=\b[viuch])_(?=[bcef])|(?<=x)-", "", text))
     words = [word for word in words if word not in ("in", "at", "measured", "meas", "dc")] or words
     if match := re.fullmatch(
         r"(r|re|real|i|im|imag)?([ys][12]{2})(re|real|im|imag)?", "".join(words)
@@ -91,6 +95,20 @@ def column_of(title: str) -> Column | None:
             if not written or not unit or scale_of(written, unit):
                 return Column(quantity, written)
     return None
+
+
+def drive_in(title: str) -> dict[str, float]:
+    """Of a title that is only a current, such as `10uA`."""
+    return conditions_in(f"ib={title}") if re.fullmatch(r"[-+]?[\d.,]+ ?[nuµm]A", title) else {}
+
+
+def units_in(title: str) -> dict[str, str]:
+    """Of a title such as `All currents in mA`."""
+    if not (match := re.search(r"\b(current|voltage)s?\b.{0,20}?\bin ([nuµm][AV])\b", title, re.I)):
+        return {}
+    pins = [pin for word, pin in _PINS.items() if word in title.lower()] or "bce"
+    names = [f"i{p}" if match[1].lower() == "current" else f"v{p}e" for p in pins]
+    return dict.fromkeys(names, match[2])
 
 
 def begins_like_a_reading(title: str) -> bool:

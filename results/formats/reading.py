@@ -83,10 +83,9 @@ def read_card(path: Path) -> ReadCard:
         return parse_card(text)
 
 
-def read_cards(path: Path) -> list[ReadCard]:
-    text = read_text(path)
-    with naming(path):
-        cards = parse_cards(text)
-    if not cards:
-        raise InputError(f"{path} holds no bipolar model.")
-    return cards
+def read_cards(path: Path) -> tuple[list[ReadCard], list[str]]:
+    """Those that can be read, and why the others cannot."""
+    faults: list[str] = []
+    if not (cards := parse_cards(read_text(path), faults.append)):
+        raise InputError(f"{path}: {faults[0] if faults else 'it holds no bipolar model'}.")
+    return cards, faults

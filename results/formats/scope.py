@@ -41,6 +41,10 @@ def read(table: Table, hints: Hints) -> Contents:
         raise InputError("one of its two channels has no edge")
     if len(named) < 2 and _lag(edges[1], edges[0]) < _lag(*edges):
         drive, collector, edges = collector, drive, edges[::-1]
+    if hints.polarity == "pnp" and np.quantile(collector, 0.98) > -np.quantile(collector, 0.02):
+        # A high-side switch, whose emitter is on the supply.
+        supply = np.quantile(drive, 0.98)
+        drive, collector = drive - supply, collector - supply
     found: list[Dataset] = []
     for window in list(_windows(edges[0], time.size))[:_MOST_EDGES]:
         found.append(_waveform(time[window], drive[window], collector[window], hints))

@@ -6,6 +6,8 @@ from models.basics import Array, Polarity, sign_of
 from models.errors import InputError
 from results.datasets import Finding
 
+_MOST_REVERSE_GAIN = 15.0
+
 
 def with_true_signs(
     readings: dict[str, Array], polarity: Polarity | None, pnp_names: bool, line: int
@@ -52,7 +54,11 @@ def _is_reverse_sweep(
     if not base or any(votes.get(name, -base) == base for name in ("vce", "ic", "ie")):
         return False
     if "vbe" not in readings or "vce" not in readings:
-        return "vce" in readings and polarity is not None and sign_of(polarity) == base
+        if "vce" not in readings or polarity is None or sign_of(polarity) != base:
+            return False
+        # A pnp's positive VCE and IC may be magnitudes, and the gain of a forward sweep says so.
+        flowing = np.nanmax(np.abs(readings.get("ic", readings.get("ie", 0.0))))
+        return bool(base > 0 or flowing < _MOST_REVERSE_GAIN * np.nanmax(np.abs(readings["ib"])))
     # With only IB a magnitude, the collector junction would seem to hold volts of forward bias.
     junction = base * (readings["vbe"] - readings["vce"])
     highest = np.max(junction[np.isfinite(junction)], initial=0.0)

@@ -17,8 +17,10 @@ from results.formats.headers import (
     begins_like_a_reading,
     column_of,
     conditions_in,
+    drive_in,
     scale_of,
     unit_of,
+    units_in,
 )
 
 _TEXTS = ("forced", "flags", "simulated", "curve")
@@ -26,6 +28,7 @@ _SUMMARY = re.compile(
     r"\W*(grand |sub)?(total|sum|mean|average|avg|min|max|std|stddev|stdev|median|count|cv)\b", re.I
 )
 _MOST_TITLE_ROWS = 500
+_MOST_SETTINGS_ROWS = 4
 _NAME_THEM = "Name its columns with --columns, such as --columns vce,ic:mA"
 
 
@@ -69,7 +72,9 @@ def read_table(text: str, hints: Hints) -> Table:
     titles = rows[header].cells if header >= 0 else []
     body, above = rows[header + 1 :], rows[: max(header, 0)]
     table = Table([], rows[max(header, 0)].line, {})
+    stated: dict[str, str] = {}
     for row in above:
+        stated |= units_in(" ".join(row.cells))
         for cell in (" ".join(row.cells), "=".join(filter(None, row.cells))):
             table.conditions |= conditions_in(cell)
     if not hints.columns:
@@ -79,7 +84,9 @@ def read_table(text: str, hints: Hints) -> Table:
     for place, column in columns.items():
         labels = [row.cells[place] for row in above if place < len(row.cells)]
         own = conditions_in(" ; ".join([*labels, *titles[place : place + 1]]))
-        table.fields.append(Field(place, column.quantity, column.unit or units.get(place, ""), own))
+        own |= drive_in("".join(titles[place : place + 1]))
+        unit = column.unit or units.get(place) or stated.get(column.quantity, "")
+        table.fields.append(Field(place, column.quantity, unit, own))
     data = list(_data_rows(table, body[bool(units) :], len(titles), delimiter))
     if not data:
         raise InputError(f"it has no rows of numbers under line {table.header_line}")
@@ -105,17 +112,34 @@ def _header(rows: list[Row], hints: Hints) -> tuple[int, dict[int, Column]]:
     head = rows[:_MOST_TITLE_ROWS]
     starts = [k for k in range(len(head)) if all(map(_is_data, rows[k : k + 2]))]
     if hints.columns and starts:
-        return starts[0] - 1, _named_columns(hints.columns, rows[starts[0]])
+        # Some instruments have a row or two of numbers among their settings.
+        first = next((k for k in starts if k + 1 in starts), starts[0])
+        first += not any(map(cells.is_number, rows[first].cells[:1])) and bool(
+            len(_titled_columns(rows[first].cells)) > 1
+        )
+        return first - 1, _named_columns(hints.columns, rows[first])
+    found, numbers_since = None, 0
     for index, row in enumerate(head):
+        if found and (numbers_since := numbers_since + _is_data(row)) >= _MOST_SETTINGS_ROWS:
+            break
         if row.cells[0] in ("#", "%", "!"):
             del row.cells[0]
         columns = _titled_columns(row.cells)
         kinds = {each.quantity for each in columns.values()}
+        if kinds == {"time", "v"}:
+            columns = {
+                k: e._replace(quantity=e.quantity.replace("v", "channel"))
+                for k, e in columns.items()
+            }
         if "time" not in kinds:
             columns = {k: each for k, each in columns.items() if each.quantity != "channel"}
         followed = any(map(_is_data, rows[index + 1 : index + 5]))
         if len(columns) >= 2 and followed and kinds - {"channel", "time"} | kinds & {"time"}:
-            return index, columns
+            is_units = found and found[0] == index - 1 and found[1].keys() >= columns.keys()
+            if not (found and (is_units or columns == found[1])):
+                found, numbers_since = (index, columns), 0
+    if found:
+        return found
     if starts:
         line = rows[max(starts[0] - 1, 0)].line
         raise NotMeasurement(
@@ -131,7 +155,7 @@ def _titled_columns(titles: list[str]) -> dict[int, Column]:
         found |= {
             k: Column("ic")
             for k, title in enumerate(titles)
-            if k not in found and conditions_in(title)
+            if k not in found and (conditions_in(title) or drive_in(title))
         }
     return found
 

@@ -56,16 +56,22 @@ def read(text: str, hints: Hints) -> Contents:
     unit = next((_UNITS[word] for word in options if word in _UNITS), 1e9)
     with np.errstate(all="ignore"):
         y = _admittances(file, _matrices(file, values[:, 1::2], values[:, 2::2]))
-    temperature = file.bias.pop("temperature", None)
-    return Contents([two_port(unit * values[:, 0], y, file.bias, hints)], temperature)
+    temperature = file.bias.pop("temperature", math.nan)
+    return Contents(
+        [two_port(unit * values[:, 0], y, file.bias, hints)],
+        None if math.isnan(temperature) else temperature,
+    )
 
 
 def _parse(text: str) -> _File:
     file, section = _File(), "network data"
     for line, raw in enumerate(text.lower().split("\n"), 1):
         content, _, comment = (each.strip() for each in raw.partition("!"))
-        if comment and not file.rows:
-            file.bias = _bias_in(comment) | file.bias
+        if comment and not file.rows and not re.search(r"\b(max|ratings?)\b", comment):
+            for name, value in _bias_in(comment).items():
+                # Of two that differ, neither is taken, and the fit asks for it.
+                same = math.isclose(file.bias.get(name, value), value, rel_tol=0.05)
+                file.bias[name] = file.bias.get(name, value) if same else math.nan
         if keyword := re.fullmatch(r"\[([^]]*)\](.*)", content):
             section = " ".join(keyword[1].split())
             file.keywords[section] = keyword[2].strip()

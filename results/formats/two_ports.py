@@ -24,6 +24,8 @@ def two_port(frequency: Array, y: Array, stated: Mapping[str, float], hints: Hin
     bias = {name: given.get(name, math.nan) for name in READINGS[:4]}
     low = slice(0, 1 + frequency.size // 2)
     hot = np.median(np.abs(y[low, 1, 0])) > _ACTIVE * np.median(np.abs(y[low, 0, 1]))
+    if np.median(np.abs(y[low, 0, 1])) > _ACTIVE * np.median(np.abs(y[low, 1, 0])):
+        raise InputError("its gain is from port 2 to port 1. Port 1 has to be the base")
     if hot and (hints.polarity == "pnp" or bias["vce"] < 0):  # vendors give a pnp's magnitudes
         bias = {name: -abs(value) for name, value in bias.items()}
     return TwoPort("", "hot" if hot else "cold", frequency, y, bias)
