@@ -75,6 +75,10 @@ class GuardedBench:
         self._guard.admit(bias)
         return cast(roles.SourcePair, self._roles["source"]).hold(bias)
 
+    def trace(self, family: roles.Family) -> roles.Curves:
+        self._guard.admit(family)
+        return cast(roles.Tracer, self._roles["tracer"]).trace(family)
+
     def scatter(self, sweep: roles.FrequencySweep) -> roles.Scattering:
         self._guard.admit(sweep)
         return cast(roles.Analyzer, self._roles["analyzer"]).measure(sweep)

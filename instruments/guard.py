@@ -12,6 +12,7 @@ from instruments.roles import (
     Bias,
     Capture,
     Drive,
+    Family,
     FrequencySweep,
     PulseTrain,
     Request,
@@ -52,6 +53,8 @@ class Guard:
             case Bias():
                 self._check_sweep(request.as_sweep)
                 self._check_supply(request.collector.most_voltage)
+            case Family():
+                self._check_family(request)
             case FrequencySweep():
                 self._check_frequency_sweep(request)
             case PulseTrain():
@@ -63,8 +66,11 @@ class Guard:
         if not 0 < sweep.count == len(sweep.collector.levels):
             raise UnsafeRequest("base and collector need the same number of levels")
         ratings = self.ratings
-        self._check_drive("base", sweep.base)
-        self._check_drive("collector", sweep.collector)
+        if self.abilities.tracer:
+            raise UnsafeRequest("the bench has no SMU")
+        for terminal, drive in (("base", sweep.base), ("collector", sweep.collector)):
+            if refusal := self.abilities.source.refusal(terminal, drive):
+                raise UnsafeRequest(refusal)
         lowest_vbe, _ = self._voltage_span(sweep.base)
         if sweep.base.force == "current" and min(self._as_npn(sweep.base)) >= 0:
             lowest_vbe = 0.0  # with the collector high, nothing can pull such a base below zero
@@ -91,10 +97,12 @@ class Guard:
             shortest = self.abilities.source.shortest_pulse(sweep)
             _between("the pulse width", pulse.width, "the SMU", (shortest, pulse.period), "s")
             width, duty = pulse.width, pulse.width / pulse.period
-        _within(
-            "the mean dissipation", sweep.most_power * duty, "the power rating", ratings.power, "W"
-        )
-        junction = self.ambient + sweep.most_power * ratings.thermal_impedance(width, duty)
+        self._check_heat(sweep.most_power, width, duty)
+
+    def _check_heat(self, power: float, width: float, duty: float) -> None:
+        ratings = self.ratings
+        _within("the mean dissipation", power * duty, "the power rating", ratings.power, "W")
+        junction = self.ambient + power * ratings.thermal_impedance(width, duty)
         _within(
             "the junction temperature",
             junction - ZERO_CELSIUS,
@@ -109,20 +117,25 @@ class Guard:
         current = sweep.collector.most_current
         _within("the current in breakdown", current, "the limit", MOST_BREAKDOWN_CURRENT, "A")
 
-    def _check_drive(self, terminal: str, drive: Drive) -> None:
-        source = self.abilities.source
-        if not all(map(math.isfinite, (*drive.levels, drive.limit))):
-            raise UnsafeRequest(f"a level on the {terminal} is not a number")
-        volts, amperes = drive.most_voltage, drive.most_current
-        if not any(volts <= most_v and amperes <= most_i for most_v, most_i in source.envelope):
-            raise UnsafeRequest(
-                f"{show(volts, 'V')} with {show(amperes, 'A')} on the {terminal} "
-                "is beyond the SMU's output range"
-            )
-        by_voltage = drive.force == "voltage"
-        least = source.least_current_limit if by_voltage else source.least_voltage_limit
-        unit = "A" if by_voltage else "V"
-        _between(f"the {terminal}'s limit", drive.limit, "the SMU", (least, math.inf), unit)
+    def _check_family(self, family: Family) -> None:
+        """With no compliance, only the series resistor bounds the current and the power."""
+        if not (tracer := self.abilities.tracer):
+            raise UnsafeRequest("the bench has no curve tracer")
+        if refusal := tracer.refusal(family):
+            raise UnsafeRequest(refusal)
+        ratings, peak = self.ratings, tracer.excess * sign_of(self.polarity) * family.peak
+        top = abs(family.step) * family.steps
+        ib, vbe = (
+            (top, family.base_limit) if family.force == "current" else (family.base_limit, top)
+        )
+        _within("the base-emitter voltage", vbe, "VEBO", ratings.vebo, "V")
+        _within("the reverse collector voltage", -peak, "VEBO", ratings.vebo, "V")
+        _within("the collector voltage", peak, "VCEO", min(ratings.vceo, ratings.vcbo), "V")
+        _within("the base current", ib, "the IB rating", ratings.ib, "A")
+        _within(
+            "the collector current", tracer.most_current(family), "the IC rating", ratings.ic, "A"
+        )
+        self._check_heat(tracer.most_power(family) + ib * vbe, math.inf, 1.0)
 
     def _voltage_span(self, drive: Drive) -> tuple[float, float]:
         """The extremes that a terminal can reach, with an npn's signs."""

@@ -4,11 +4,13 @@ Requests are plain records, so a plan of them can be checked and timed with noth
 All levels have their true signs. The emitter is the common terminal.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol, Self, TypeAlias
 
 from models.basics import Array, Mask
+from models.units import show
 
 Fixture: TypeAlias = Literal["dc", "rf", "switching", "calibration"]
 Standard: TypeAlias = Literal["open_1", "short_1", "load_1", "open_2", "short_2", "load_2", "thru"]
@@ -125,7 +127,25 @@ class Capture:
     averages: int
 
 
-Request: TypeAlias = Setup | Sweep | Bias | FrequencySweep | PulseTrain | Capture
+@dataclass(frozen=True)
+class Family:
+    """Output curves at a base drive of 0 to `steps` times `step`, from a curve tracer."""
+
+    force: Literal["voltage", "current"]
+    step: float
+    steps: int
+    base_limit: float
+    """A tracer with no compliance heeds it only as a current, with voltage steps."""
+    peak: float
+    """Of the collector supply, with no load."""
+    resistance: float
+    """In series with the collector. Zero where the tracer has compliance instead."""
+    limit: float
+    """That compliance, and the full scale of the current."""
+    volts_shown: float
+
+
+Request: TypeAlias = Setup | Sweep | Bias | Family | FrequencySweep | PulseTrain | Capture
 
 
 @dataclass(frozen=True)
@@ -137,6 +157,18 @@ class Readings:
     vce: Array
     ic: Array
     compliance: Mask
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One value for each point, with the number of its step. What is off the screen is NaN."""
+
+    step: Array
+    vce: Array
+    ic: Array
+    compliance: Mask
+    resolution: tuple[float, float]
+    """Volts and amperes."""
 
 
 @dataclass(frozen=True)
@@ -182,6 +214,23 @@ class SourceLimits:
     def most_voltage(self) -> float:
         return max(volts for volts, _ in self.envelope)
 
+    def refusal(self, terminal: str, drive: Drive) -> str | None:
+        """Why the instrument cannot do this, if it cannot."""
+        volts, amperes = drive.most_voltage, drive.most_current
+        if not all(map(math.isfinite, (*drive.levels, drive.limit))):
+            return f"a level on the {terminal} is not a number"
+        if not any(volts <= most_v and amperes <= most_i for most_v, most_i in self.envelope):
+            both = f"{show(volts, 'V')} with {show(amperes, 'A')}"
+            return f"{both} on the {terminal} is beyond the SMU's output range"
+        by_voltage = drive.force == "voltage"
+        least = self.least_current_limit if by_voltage else self.least_voltage_limit
+        if drive.limit < least:
+            limit, lowest = (
+                show(each, "A" if by_voltage else "V") for each in (drive.limit, least)
+            )
+            return f"the {terminal}'s limit of {limit} is outside the SMU's {lowest} and up"
+        return None
+
     def up_to(self, volts: float) -> Self:
         return replace(self, envelope=tuple((min(v, volts), i) for v, i in self.envelope))
 
@@ -191,6 +240,58 @@ class SourceLimits:
             (width for current, width in self.shortest_pulses if smallest <= current),
             self.shortest_pulses[-1][1],
         )
+
+
+@dataclass(frozen=True)
+class TracerLimits:
+    most_peak: float
+    current_steps: tuple[float, float]
+    """The least and the most. Steps and scales go by 1, 2, 5."""
+    current_scales: tuple[float, float]
+    resistances: tuple[float, ...] = ()
+    """To choose from, where there is no compliance."""
+    excess: float = 1.0
+    """The real peak may be this many times the one that is set."""
+    most_steps: int = 10
+    least_base_limit: float = 0.0
+    """With voltage steps."""
+
+    def most_current(self, family: Family) -> float:
+        """Into a short."""
+        return (
+            self.excess * abs(family.peak) / family.resistance if self.resistances else family.limit
+        )
+
+    def most_power(self, family: Family) -> float:
+        """In the worst load, which for a resistor is its equal."""
+        return (
+            self.excess
+            * abs(family.peak)
+            * self.most_current(family)
+            / (4 if self.resistances else 1)
+        )
+
+    def refusal(self, family: Family) -> str | None:
+        by_current = family.force == "current"
+        spans = {
+            "peak voltage": (abs(family.peak), 0.0, self.most_peak),
+            "number of steps": (family.steps, 1, self.most_steps),
+            "step": (abs(family.step), *(self.current_steps if by_current else (0.05, 2.0))),
+            "current scale": (family.limit, *self.current_scales),
+            "base limit": (
+                family.base_limit,
+                0.0 if by_current else self.least_base_limit,
+                math.inf,
+            ),
+        }
+        for name, (value, low, high) in spans.items():
+            if not low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
+                return (
+                    f"a {name} of {value:g} is outside what the tracer can do ({low:g} to {high:g})"
+                )
+        if family.resistance not in (self.resistances or (0.0,)):
+            return f"the tracer has no series resistor of {show(family.resistance, 'Ω')}"
+        return None
 
 
 @dataclass(frozen=True)
@@ -251,6 +352,8 @@ class Abilities:
     """What a bench can do. A role that it lacks is None."""
 
     source: SourceLimits
+    tracer: TracerLimits | None = None
+    """It then stands in place of the SMUs, and `source` is only its envelope."""
     analyzer: AnalyzerLimits | None = None
     pulser: PulserLimits | None = None
     scope: ScopeLimits | None = None
@@ -264,6 +367,11 @@ class SourcePair(Protocol):
 
     def sweep(self, sweep: Sweep, four_wire: bool) -> Readings: ...
     def hold(self, bias: Bias) -> Readings: ...
+    def off(self) -> None: ...
+
+
+class Tracer(Protocol):
+    def trace(self, family: Family) -> Curves: ...
     def off(self) -> None: ...
 
 
@@ -296,6 +404,7 @@ class Bench(Protocol):
     def move(self, setup: Setup) -> None: ...
     def sweep(self, sweep: Sweep) -> Readings: ...
     def hold(self, bias: Bias) -> Readings: ...
+    def trace(self, family: Family) -> Curves: ...
     def scatter(self, sweep: FrequencySweep) -> Scattering: ...
     def pulse(self, train: PulseTrain) -> None: ...
     def capture(self, capture: Capture) -> Traces: ...

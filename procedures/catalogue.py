@@ -19,6 +19,7 @@ from procedures import (
     spot,
     survey,
     switching,
+    tracing,
 )
 from procedures.context import Context, Results
 
@@ -32,6 +33,10 @@ class Procedure:
     measure: Callable[[Context, Any, Bench], Results]
     needs: tuple[str, ...] = ()
     passes_ratings: bool = False
+
+    def on(self, abilities: Abilities) -> "Procedure | None":
+        """As this bench does it. None if it is done by SMUs alone, and the bench has a tracer."""
+        return _BY_TRACER.get(self.name) if abilities.tracer else self
 
     def lacking(self, abilities: Abilities) -> list[str]:
         return [role for role in self.needs if getattr(abilities, role) is None]
@@ -58,6 +63,15 @@ PROCEDURES = (
     # Last, so that nothing is measured on a part that it may have changed.
     Procedure("breakdown", breakdown.Settings(), breakdown.plan, breakdown.measure, (), True),
 )
+_BY_TRACER = {
+    name: Procedure(name, tracing.Settings(), plan, measure)
+    for name, plan, measure in (
+        ("identify", tracing.plan_identify, tracing.identify),
+        ("gummel", tracing.plan_gain, tracing.gain),
+        ("output", tracing.plan_output, tracing.output),
+        ("saturation", tracing.plan_saturation, tracing.saturation),
+    )
+}
 ALWAYS = {"identify", "survey"}
 
 

@@ -54,6 +54,8 @@ def _curve(context: Context, settings: Settings, vce: float) -> list[Sweep]:
     top = min(most_pulsed_current(context, vce), curve.ic[-1]) / (1 + max(vce - 2, 0) / 20)
     last_ib = min(float(curve.base_current(top)), context.top_base_current)
     ib = per_decade(first_ib, last_ib, settings.points_per_decade)
+    if ib.size and (density := context.abilities.source.steps_per_decade):
+        ib = last_ib * 10 ** (np.arange(-int(density * np.log10(last_ib / first_ib)), 1) / density)
 
     decade = context.thermal_voltage * np.log(10)
     decades = np.log10(changeover / context.abilities.source.current_floor)

@@ -143,6 +143,8 @@ class BenchFile(Strict):
         dc = DcFixture(**dict(self.fixtures.dc))
         limits = {each.role: each.driver.limits for each in others if each.role != "smu"}
         source = first.driver.limits
+        if first.role == "tracer":
+            limits["tracer"] = getattr(first.driver, "tracer_limits", None)
         if first.role == "smu":
             kinds: Any = first.driver, others[0].driver
             source = pair_limits(kinds[0], kinds[1], dc.trigger_link)
@@ -169,7 +171,7 @@ class BenchFile(Strict):
                 raise ValueError(f"{' and '.join(able)} can do the same job: choose in [roles]")
             if able and role == "source":
                 channels = self.instruments[able[0]].kind.channels
-                self.roles.base, self.roles.collector = (f"{able[0]}.{c}" for c in channels[-2:])
+                self.roles.base, self.roles.collector = (f"{able[0]}.{c}" for c in channels[:2])
             elif able:
                 setattr(self.roles, role, able[0])
 

@@ -8,6 +8,7 @@ from instruments.roles import (
     Abilities,
     Bias,
     Capture,
+    Family,
     FrequencySweep,
     PulseTrain,
     Request,
@@ -23,6 +24,7 @@ from rig.part_file import Part
 
 _MOVE_TIME = 20.0
 _SET_UP_TIME = 0.1
+_FAMILY_TIME = 2.0
 _SHOT_TIME = 0.2
 _LEAST_HEADROOM = 10.0  # kelvin between the ambient and the junction's rating
 
@@ -49,6 +51,13 @@ class Step:
             ]
             for s in self.sweeps
         ]
+        for family in self.requests:
+            if isinstance(family, Family) and (tracer := abilities.tracer):
+                base = [family.base_limit, abs(family.step) * family.steps]
+                vbe, ib = base if family.force == "current" else base[::-1]
+                rows.append(
+                    [tracer.excess * abs(family.peak), vbe, tracer.most_current(family), ib]
+                )
         for train in self.requests:
             if isinstance(train, PulseTrain) and abilities.pulser:
                 setup = next(each for each in self.requests if isinstance(each, Setup))
@@ -90,7 +99,10 @@ def checked_plan(
         )
     plan = Plan(part, abilities, ambient, [], [], any(each.passes_ratings for each in procedures))
     context, guard = plan.context(), plan.guard()
-    for procedure in procedures:
+    if names := [p.name for p in procedures if not p.on(abilities) and p.name not in ALWAYS]:
+        cause = "the bench has a curve tracer and no SMUs"
+        plan.skipped.append(Finding("skipped", f"Skipped {', '.join(names)}: {cause}."))
+    for procedure in filter(None, (each.on(abilities) for each in procedures)):
         if lacking := procedure.lacking(abilities):
             cause = f"the bench has no {' and no '.join(lacking)}"
             plan.skipped.append(Finding("skipped", f"Skipped {procedure.name}: {cause}."))
@@ -124,6 +136,8 @@ def _seconds(request: Request, abilities: Abilities) -> float:
             return _SET_UP_TIME + request.count * each
         case Bias():
             return _SET_UP_TIME + request.settle
+        case Family():
+            return _FAMILY_TIME
         case FrequencySweep():
             return _SET_UP_TIME + 2 * request.points * 1.1 / request.bandwidth  # once each way
         case PulseTrain():

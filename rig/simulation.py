@@ -80,7 +80,7 @@ def bench_text(resources: Mapping[str, str]) -> str:
             roles.append(f'{terminal} = "{name}"')
             cables.append(getattr(kind, "cable", None))
         elif role == "source":
-            roles += [f'base = "smu.{kind.channels[-2]}"', f'collector = "smu.{kind.channels[-1]}"']
+            roles += [f'base = "smu.{kind.channels[0]}"', f'collector = "smu.{kind.channels[1]}"']
         else:
             roles.append(f'{role} = "{role}"')
         lines += ["", f"[instruments.{name}]", f'driver = "{driver}"']

@@ -88,6 +88,10 @@ class Driver(ABC):
         if errors := self.drain_errors():
             raise self.link.fault(doing, "it reports " + "; ".join(errors[:3]))
 
+    def confirm_word(self, query: str, expected: str) -> None:
+        if not (found := self.link.query(query)).upper().startswith(expected):
+            raise self.link.fault(query, f"it reads {found[:40]!r} where {expected} was set")
+
     def confirm(self, query: str, expected: float, advice: str = "") -> None:
         """Reads a setting back, because instruments clamp or ignore some without a word."""
         found = self.link.query_number(query)

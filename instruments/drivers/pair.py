@@ -43,8 +43,7 @@ class SmuPair:
         self._held: Bias | None = None
 
     def sweep(self, sweep: Sweep, four_wire: bool) -> Readings:
-        if sweep.pulse:
-            raise InputError("A pair of SMUs has no pulses.")
+        self._check(sweep)
         if self._held:
             self.off()
         self._configure(sweep, four_wire, _BRIEF_NPLC if sweep.dwell else 1.0)
@@ -53,7 +52,7 @@ class SmuPair:
             sweep.dwell or _DC_WAIT,
         )
         if self._linked:
-            most = min(getattr(unit, "most_points", 2) for unit in self._units) - 1
+            most = min(getattr(unit, "most_points", 2) for unit in self._units) - 2
             starts = range(0, sweep.count, most)
             rows = np.hstack([self._in_step(levels[:, k : k + most], wait) for k in starts])
         else:
@@ -61,6 +60,7 @@ class SmuPair:
         return self._readings(rows, "running a sweep")
 
     def hold(self, bias: Bias) -> Readings:
+        self._check(bias.as_sweep)
         held = self._held
         if held and (held.base.force, held.collector.force) == (
             bias.base.force,
@@ -87,6 +87,13 @@ class SmuPair:
         if failures:
             raise InstrumentError("\n".join(dict.fromkeys(failures)))
 
+    def _check(self, sweep: Sweep) -> None:
+        if sweep.pulse:
+            raise InputError("A pair of SMUs has no pulses.")
+        for unit, terminal in zip(self._units, ("base", "collector"), strict=True):
+            if refusal := unit.limits.refusal(terminal, getattr(sweep, terminal)):
+                raise InputError(f"{unit.link.name}: {refusal}.")
+
     def _configure(self, sweep: Sweep, four_wire: bool, nplc: float) -> None:
         for unit, drive in zip(self._units, (sweep.base, sweep.collector), strict=True):
             unit.configure(drive.force, four_wire, nplc)
@@ -98,13 +105,16 @@ class SmuPair:
             unit.on()
 
     def _in_step(self, levels: Array, wait: float) -> Array:
-        """Each list ends with a zero, so that a sweep ends there also if this program has died."""
+        """Each list begins with a zero, at which the leader waits until the other has started.
+
+        It ends with one too, so that a sweep ends there also if this program has died.
+        """
         base, collector = self._units
         assert isinstance(base, LinkedSmu)
         assert isinstance(collector, LinkedSmu)
-        count = levels.shape[1] + 1
+        count = levels.shape[1] + 2
         for unit, own in ((base, levels[0]), (collector, levels[1])):
-            unit.load([*own, 0.0], wait, leads=unit is collector)
+            unit.load([0.0, *own, 0.0], wait, leads=unit is collector)
             unit.raise_errors("loading a sweep")
         self._switch_on()
         base.start()
@@ -116,7 +126,7 @@ class SmuPair:
         except InstrumentError as error:
             raise InstrumentError(f"{error}\nCheck the {base.cable} between the SMUs.") from None
         self.off()
-        return np.array([*base.fetch(count), *collector.fetch(count)])[:, :-1]
+        return np.array([*base.fetch(count), *collector.fetch(count)])[:, 1:-1]
 
     def _stepped(self, levels: Array, wait: float) -> Array:
         self._switch_on()

@@ -38,6 +38,11 @@ class LinkedSmu(SmuDriver):
     cable: ClassVar[str]
     most_points: ClassVar[int] = 2500
 
+    @staticmethod
+    def quantities(force: str) -> tuple[str, str]:
+        """SCPI's words for what is forced and what is limited."""
+        return ("VOLT", "CURR") if force == "voltage" else ("CURR", "VOLT")
+
     @abstractmethod
     def load(self, levels: Sequence[float], wait: float, leads: bool) -> None:
         """The leader steps once both have measured, and the other then follows it."""

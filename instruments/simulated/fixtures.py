@@ -22,6 +22,7 @@ PROBE_FACTOR = 10.0
 _LEAD = 0.05
 _GROUND_PLANE = 0.002
 _GENERATOR = 50.0
+_TRACE_PARTS = 8  # each at one temperature
 _OPEN_PIN = 1e13
 _MODES = np.array(list(itertools.product((0, 1, -1), repeat=2)))  # 0 normal, ±1 at a limit
 
@@ -91,6 +92,28 @@ class Fixtures:
         seen = self._wiring() @ self._point()
         seen += (self._before - seen) * np.exp((self._changed - self.clock.now) / settling)
         return float(seen[terminal]), float(seen[2 + terminal]), bool(_MODES[self._mode, terminal])
+
+    def trace(
+        self, force: str, base: Array, limit: float, supply: Array, ohms: float, seconds: float
+    ) -> Array:
+        """The values (4, n) under a curve tracer, whose supply lies behind a resistor."""
+        self._let_time_pass()
+        forced, limited = np.eye(4)[[0, 2] if force == "v" else [2, 0]]
+        weights = np.repeat(np.array([forced, [0, 1, 0, ohms]])[:, :, None], base.size, axis=2)
+        socket, parts = self._socket if self._fixture == "dc" else EMPTY, []
+        for part in np.array_split(np.arange(base.size), _TRACE_PARTS):
+            values = socket.solve(weights[:, :, part], np.array([base[part], supply[part]]))
+            if (over := ~(np.abs(limited @ values) <= limit)).any():
+                held = weights[:, :, part[over]].copy()
+                held[0] = limited[:, None]
+                ends = limit * np.sign(np.nan_to_num(limited @ values) + 1e-30 * base[part])[over]
+                values[:, over] = socket.solve(held, np.array([ends, supply[part][over]]))
+            parts.append(values := np.nan_to_num(values))
+            for point in values[:, 4::8].T:
+                socket.carry(point, 8 * seconds / base.size)
+        self._carried = self.clock.now + seconds
+        self.clock.spend(seconds)
+        return np.hstack(parts)
 
     def admittances(self, frequency: Array, amplitude: float) -> Array:
         """What an analyzer sees that is calibrated at the RF fixture's connectors."""

@@ -1,0 +1,268 @@
+"""The HP 4145B's command set, which the 4155, 4156 and Keithley 4200 (KXCI) also speak.
+
+Commands are those of the 4145A Operation Manual and the 4200A-SCS Reference Manual. The emitter is
+on the common terminal. Nothing can be read back, and a forced level is given as it was set.
+"""
+
+import math
+import re
+import time
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from instruments.drivers.base import Driver, valid, wait_until
+from instruments.drivers.stair_runs import PER_DECADE, VOLT_STEP, Run, resolved_levels, runs_of
+from instruments.link import TIMEOUT, Dialect
+from instruments.roles import (
+    Bias,
+    Curves,
+    Drive,
+    Family,
+    Readings,
+    SourceLimits,
+    Sweep,
+    TracerLimits,
+)
+from models.basics import Array
+from models.errors import InputError
+
+_DATA_READY, _SYNTAX_ERROR, _ILLEGAL_PROGRAM = 1, 2, 8
+_TRACE_POINTS = 51
+_DC_WAIT = 0.05
+_READING_TIMES = {1: 4e-3, 2: 1 / 60, 3: 16 / 60}
+_RAMP_STEP = 0.5
+_READING = re.compile(r"([LVXCTN])(?:[A-Z][IV])?\s*(\S+)")
+
+
+class Hp4145B(Driver):
+    title = "HP 4145B"
+    model_pattern = r"HP4145B?\b"
+    role = "source"
+    channels = ("1", "2", "3", "4")
+    dialect = Dialect(identify="ID", socket_end="\0", socket_acknowledges=True)
+    limits = SourceLimits(
+        envelope=((20.0, 0.1), (40.0, 0.05), (100.0, 0.02)),
+        least_voltage_limit=10e-3,
+        least_current_limit=1e-9,
+        current_floor=1e-9,
+        shortest_pulses=(),
+        point_time=0.1,
+        four_wire=False,
+        steps_per_decade=PER_DECADE,
+    )
+    tracer_limits: ClassVar = TracerLimits(20.0, (1e-9, 10e-3), (1e-6, 0.1))
+
+    _held: Bias | None = None
+
+    @classmethod
+    def recognises(cls, identity: str) -> bool:
+        return bool(re.search(cls.model_pattern, identity, re.IGNORECASE))
+
+    def prepare(self) -> None:
+        self.off()
+        # Units that are live by default. One that is not fitted gives an error, which is no fault.
+        for unit in (*(f"CH{each}" for each in self.channels), "VS1", "VS2", "VM1", "VM2"):
+            self.link.write(f"DE {unit}")
+        self.link.write("BC")
+        self._status()
+
+    def sweep(self, sweep: Sweep, four_wire: bool) -> Readings:
+        self._check(sweep)
+        if self._held:
+            self.off()
+        drives, wait = (sweep.base, sweep.collector), sweep.dwell or _DC_WAIT
+        integration, parts = 1 if sweep.dwell else 2, []
+        self.link.write(f"IT{integration}")
+        for run in runs_of(drives):
+            if run.moving is None:
+                self._force(drives, run.levels[:, 0])
+                parts.append([*run.levels, *self._spot(drives, wait, integration)])
+                self.off()
+            else:
+                parts.append([*run.levels, *self._swept(drives, run, wait)])
+        return _readings(drives, np.hstack(parts))
+
+    def hold(self, bias: Bias) -> Readings:
+        self._check(bias.as_sweep)
+        drives = bias.base, bias.collector
+        if self._held and (self._held.base.force, self._held.collector.force) != tuple(
+            d.force for d in drives
+        ):
+            self.off()
+        self.link.write("IT3")
+        levels = resolved_levels(drives)[:, 0]
+        self._ramp(bias, levels)
+        return _readings(drives, np.array([*levels[:, None], *self._spot(drives, bias.settle, 3)]))
+
+    def trace(self, family: Family) -> Curves:
+        if refusal := self.tracer_limits.refusal(family):
+            raise InputError(f"{self.link.name}: {refusal}.")
+        step = math.trunc(family.peak / (_TRACE_POINTS - 1) / VOLT_STEP) * VOLT_STEP
+        vce, curves = step * np.arange(_TRACE_POINTS), family.steps + 1
+        base = Drive(family.force, (0.0,), family.base_limit)
+        self.link.write("IT1")
+        self._define((base, Drive("voltage", (0.0,), family.limit)), (2, 1))
+        self.link.write(f"SS VR1,{_numbers(0, vce[-1], step, family.limit)};HT 0;DT 0")
+        self.link.write(
+            f"SS {_letter(base)}P {_numbers(0, family.step)},{curves},{_numbers(base.limit)}"
+        )
+        ((ic, limited),) = self._measure(["IC"], curves * vce.size, 0.0)
+        steps = np.repeat(np.arange(curves), vce.size)
+        return Curves(steps, np.tile(vce, curves), ic, limited, (VOLT_STEP, 1e-4 * family.limit))
+
+    def off(self) -> None:
+        """There is no reading of the outputs' state. That the commands were taken has to do."""
+        if self._held:
+            self._ramp(self._held, np.zeros(2))
+        self._held = None
+        self.link.write("MD ME4")
+        self.link.write("US;" + ";".join(f"DV{each}" for each in self.used_channels[:2]))
+        self.raise_errors("turning the outputs off")
+
+    def drain_errors(self) -> list[str]:
+        return _errors_in(self._status())
+
+    def _status(self) -> int:
+        return int(self.link.query_number("SP")) if self.link.is_socket else self.link.status_byte()
+
+    def _check(self, sweep: Sweep) -> None:
+        refusals = (
+            self.limits.refusal(name, getattr(sweep, name)) for name in ("base", "collector")
+        )
+        if refusal := "it has no pulses" if sweep.pulse else next(filter(None, refusals), None):
+            raise InputError(f"{self.link.name}: {refusal}.")
+
+    def _force(self, drives: tuple[Drive, Drive], levels: Array) -> None:
+        commands = [
+            f"D{_letter(drive)}{channel},0,{_numbers(level, drive.limit)}"
+            for channel, drive, level in zip(self.used_channels, drives, levels, strict=False)
+        ]
+        self.link.write(";".join(["US", *commands[::-1]]))
+        self.raise_errors(";".join(commands))
+
+    def _ramp(self, bias: Bias, stop: Array) -> None:
+        held, self._held = self._held, bias
+        start = resolved_levels((held.base, held.collector))[:, 0] if held else np.zeros(2)
+        steps = max(math.ceil(np.abs(stop - start).max() / _RAMP_STEP), 1)
+        for levels in np.linspace(start, stop, steps + 1)[1:]:
+            self._force((bias.base, bias.collector), levels)
+
+    def _spot(self, drives: tuple[Drive, Drive], wait: float, integration: int) -> list[Array]:
+        """User mode has no delay of its own, so readings that are thrown away fill the wait."""
+        queries = [
+            f"T{_letter(drive, forced=False)}{channel}"
+            for channel, drive in zip(self.used_channels, drives, strict=False)
+        ]
+        for _ in range(math.ceil(wait / _READING_TIMES[integration])):
+            self.link.query(queries[1])
+        (base, base_limited), (collector, limited) = (self._values(query, 1) for query in queries)
+        return [base, collector, base_limited | limited]
+
+    def _swept(self, drives: tuple[Drive, Drive], run: Run, wait: float) -> list[Array]:
+        assert run.moving is not None
+        fixed, levels = 1 - run.moving, run.levels[run.moving]
+        self._define(drives, (1, 3) if fixed else (3, 1))
+        # The stop of a sweep by decades lies a little beyond its last point, against rounding.
+        span = (
+            (levels[0], levels[-1] * 1.0002)
+            if run.logarithmic
+            else (*levels[[0, -1]], levels[1] - levels[0])
+        )
+        moving = f"{_letter(drives[run.moving])}R{1 + run.logarithmic}"
+        constant = f"{_letter(drives[fixed])}C{self.used_channels[fixed]}"
+        self.link.write(
+            f"SS {moving},{_numbers(*span, drives[run.moving].limit)};"
+            f"{constant},{_numbers(run.levels[fixed, 0], drives[fixed].limit)};HT 0;DT {wait:.3f}"
+        )
+        names = [
+            _letter(drive, forced=False) + pin for drive, pin in zip(drives, "BC", strict=True)
+        ]
+        (base, base_limited), (collector, limited) = self._measure(names, levels.size, wait)
+        return [base, collector, base_limited | limited]
+
+    def _define(self, drives: tuple[Drive, Drive], functions: tuple[int, int]) -> None:
+        definitions = [
+            f"CH{channel},'V{pin}','I{pin}',{1 if drive.force == 'voltage' else 2},{function}"
+            for channel, pin, drive, function in zip(
+                self.used_channels, "BC", drives, functions, strict=False
+            )
+        ]
+        self.link.write("DE " + ";".join(definitions))
+
+    def _measure(self, names: list[str], count: int, wait: float) -> list[tuple[Array, Array]]:
+        self.link.write("SM DM2 LI " + ",".join(f"'{name}'" for name in names))
+        self.link.write("BC")
+        self.raise_errors("setting up a sweep")
+        self.link.write("MD ME1")
+
+        def ready() -> bool:
+            if errors := _errors_in(status := self._status()):
+                raise self.link.fault("MD ME1", f"it reports {errors[0]}")
+            return bool(status & _DATA_READY)
+
+        if not wait_until(ready, allowed := TIMEOUT + count * (wait + 0.3)):
+            raise self.link.fault("MD ME1", f"the sweep did not finish within {allowed:.3g} s")
+        found = [self._values(f"DO '{name}'", count) for name in names]
+        self.off()
+        return found
+
+    def _values(self, query: str, count: int) -> tuple[Array, Array]:
+        """Readings, and where a channel was at its limit. One that is unsound is NaN."""
+        reply = self.link.query(query, TIMEOUT + 0.02 * count)
+        try:
+            found = [
+                m.groups() for word in reply.split(",") if (m := _READING.fullmatch(word.strip()))
+            ]
+            values = valid([math.nan if mark in "LVX" else float(text) for mark, text in found])
+        except ValueError:
+            found = []
+        if len(found) != count or reply.rstrip(",").count(",") != count - 1:
+            raise self.link.fault(query, f"expected {count} reading(s) but got {reply[:60]!r}")
+        return values, np.array([mark in "CT" for mark, _ in found])
+
+
+class Keysight4155(Hp4145B):
+    title = "Agilent 4155"
+    model_pattern = r"4155[ABC]"
+    dialect = Dialect()
+
+    def prepare(self) -> None:
+        self.link.write(":SYST:LANG COMP")
+        time.sleep(0 if "SIMULATED" in self.link.identity else 3)
+        super().prepare()
+
+
+class Keysight4156(Keysight4155):
+    title = "Agilent 4156"
+    model_pattern = r"4156[ABC]"
+
+
+class Keithley4200(Hp4145B):
+    title = "Keithley 4200"
+    model_pattern = r"KI4200"
+    limits = replace(Hp4145B.limits, envelope=((20.0, 0.1), (200.0, 0.01)))
+
+
+def _letter(drive: Drive, forced: bool = True) -> str:
+    return "V" if (drive.force == "voltage") == forced else "I"
+
+
+def _numbers(*values: float) -> str:
+    """Five digits, which is all that it takes."""
+    return ",".join(f"{value:.4E}" for value in values)
+
+
+def _errors_in(status: int) -> list[str]:
+    names = {_SYNTAX_ERROR: "a syntax error", _ILLEGAL_PROGRAM: "an illegal program"}
+    return [f"{name} (status {status})" for bit, name in names.items() if status & bit]
+
+
+def _readings(drives: tuple[Drive, Drive], rows: Array) -> Readings:
+    """From the rows: both forced levels, both readings, and the compliance."""
+    (vbe, ib), (vce, ic) = (
+        rows[[k, k + 2] if drive.force == "voltage" else [k + 2, k]]
+        for k, drive in enumerate(drives)
+    )
+    return Readings(vbe, ib, vce, ic, rows[4] > 0)

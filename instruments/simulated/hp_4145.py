@@ -1,0 +1,263 @@
+"""The HP 4145B's command set. SMU1 is on the base, SMU2 on the collector, the emitter on common.
+
+On a socket it is framed as KXCI is: a line that ends in NUL always gets a reply.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from instruments.simulated.emulator import Emulator, Refusal
+from instruments.simulated.fixtures import Fixtures, Source
+from instruments.simulated.meter import LINE_FREQUENCY, Meter, Range, Ranges
+
+_RANGES: Ranges = {
+    "v": tuple(Range(size, 1e-3, size / 20e3) for size in (20.0, 40.0, 100.0, 200.0)),
+    "i": tuple(
+        Range(10.0**k, 3e-3, 10.0**k / 2e3 + 5e-12, min(2e-10 / 10.0**k, 0.05) + 1e-4)
+        for k in range(-9, 0)
+    ),
+}
+_COMMAND = re.compile(r"[\s;]*(\*?[A-Z]{2,3}\??)\s?((?:'[^']*'|[-+.\d][-+.\dE]*|,\s*)*)")
+_PAGES = {
+    "DE": "CH VS VM",
+    "SS": "VR IR VP IP VC IC HT DT",
+    "SM": "DM LI",
+    "MD": "ME",
+    "US": "DV DI TV TI",
+}
+_NPLC = {1: 0.24, 2: 1.0, 3: 16.0}
+_PER_DECADE = {2: 10, 3: 25, 4: 50}
+_SYNTAX, _ILLEGAL = 2, 8
+_MOST_POINTS = 1140
+_PAGE_TIME = 0.05
+
+_Force = Literal["v", "i"]
+
+
+class Hp4145B(Emulator):
+    identity = "HP4145B SIMULATED,1.0"
+    socket_ends = b"\0\n"
+    corners: ClassVar[tuple[tuple[float, float], ...]] = ((20.0, 0.1), (40.0, 0.05), (100.0, 0.02))
+    resolution: ClassVar[float] = 1e-3
+    """Of a voltage that is read."""
+
+    def __init__(self, fixtures: Fixtures, random: np.random.Generator) -> None:
+        super().__init__(fixtures, random)
+        self._meters = {k + 1: Meter(_RANGES, fixtures, k, random) for k in range(2)}
+        self._page, self._integration, self._status = "", 1, 0
+        # As it comes: every unit defined, as for a bipolar transistor on other pins.
+        self._channels = {k: (f"V{k}", f"I{k}", 1, 3) for k in range(1, 5)}
+        self._program: dict[str | int, tuple[_Force, list[float], float]] = {}
+        self._times = {"HT": 0.0, "DT": 0.0}
+        self._listed: list[str] = []
+        self._data: dict[str, list[str]] = {}
+        self._run: Iterator[float] | None = None
+
+    def receive(self, line: str) -> bytes:
+        reply = super().receive(line.rstrip("\0"))
+        return (reply.rstrip() or b"ACK") + b"\0" if line.endswith("\0") else reply
+
+    def execute(self, line: str) -> bytes:
+        reply, line = None, line.upper().rstrip("; ")
+        try:
+            while line:
+                if not (match := _COMMAND.match(line)):
+                    raise Refusal(_SYNTAX, line)
+                words = [word.strip() for word in match[2].split(",")] if match[2] else []
+                reply, line = self._obey(match[1], words) or reply, line[match.end() :]
+        except Refusal as refusal:
+            self._status |= refusal.code
+        except (ValueError, LookupError):
+            self._status |= _SYNTAX
+        return b"" if reply is None else f"{reply}\r\n".encode()
+
+    def status_byte(self) -> int:
+        status, self._status = self._status, self._status & ~(_SYNTAX | _ILLEGAL)
+        return status | 16 * bool(self._run)
+
+    def lose_reply(self) -> None:
+        """It has no error for that."""
+
+    def _obey(self, name: str, words: list[str]) -> str | None:
+        if name in _PAGES:
+            self.clock.spend(_PAGE_TIME * (name != self._page))
+            self._page = name
+        elif name in _PAGES.get(self._page, "").split():
+            reply: str | None = getattr(self, f"_on_{self._page.lower()}")(name, words)
+            return reply
+        elif name == "IT":
+            self._integration = next(k for k in [int(words[0])] if _NPLC[k])
+        elif name == "BC":
+            self._data, self._status = {}, self._status & ~1
+        elif name == "DO":
+            self._status &= ~1
+            return ",".join(self._data[words[0].strip("'")])
+        elif name != "DR":
+            self.clock.skip_waiting()
+            answers = {"ID": self.identity, "*IDN?": self.identity, "*OPT?": "SMU1,SMU2,SMU3,SMU4"}
+            return (
+                str(self.status_byte()) if name == "SP" and self.link == "socket" else answers[name]
+            )
+        return None
+
+    def _on_de(self, name: str, words: list[str]) -> None:
+        if name == "CH" and len(words) == 1:
+            self._channels.pop(int(words[0]), None)
+        elif name == "CH":
+            unit, volts, amperes, mode, function = words
+            if not all(re.fullmatch(r"'\w{1,6}'", each) for each in (volts, amperes)):
+                raise Refusal(_SYNTAX, "a name")
+            self._channels[int(unit)] = volts[1:-1], amperes[1:-1], int(mode), int(function)
+
+    def _on_ss(self, name: str, words: list[str]) -> None:
+        force: _Force = "v" if name[0] == "V" else "i"
+        *values, limit = map(float, words)
+        if name in self._times:
+            self._times[name] = limit
+        elif name[1] == "C":
+            self._set(int(values[0]), force, values[1:], limit)
+        elif name[1] == "P":
+            start, step, count = values
+            self._set("VAR2", force, list(start + step * np.arange(min(count, 33))), limit)
+        elif values[0] == 1:
+            _, start, stop, step = values
+            if not step or (stop - start) / step < 0:
+                raise Refusal(_ILLEGAL, "the step")
+            count = min(int((stop - start) / step + 1.5), _MOST_POINTS + 1)
+            self._set("VAR1", force, list(start + step * np.arange(count)), limit)
+        else:
+            (_, start, stop), density = values, _PER_DECADE[int(values[0])]
+            if not start or stop / start < 1:
+                raise Refusal(_ILLEGAL, "a sweep by decades")
+            counts = np.arange(int(density * math.log10(stop / start)) + 1)
+            self._set("VAR1", force, list(start * 10 ** (counts / density)), limit)
+
+    def _set(self, key: str | int, force: _Force, levels: list[float], limit: float) -> None:
+        self._check(force, max(map(abs, levels)), limit)
+        self._program[key] = force, levels, abs(limit)
+
+    def _check(self, force: _Force, level: float, limit: float) -> None:
+        volts, amperes = (level, limit) if force == "v" else (limit, level)
+        if not any(abs(volts) <= v * 1.001 and abs(amperes) <= i * 1.001 for v, i in self.corners):
+            raise Refusal(_ILLEGAL, "beyond the output range")
+
+    def _on_sm(self, name: str, words: list[str]) -> None:
+        if name == "LI":
+            self._listed = [word.strip("'") for word in words]
+
+    def _on_md(self, name: str, words: list[str]) -> None:
+        if int(words[0]) == 4:
+            if self._run:
+                self._end()
+            return
+        plans = {}
+        for unit, (_, _, mode, function) in self._channels.items():
+            plan = self._program.get({1: "VAR1", 2: "VAR2"}.get(function, unit))
+            if unit not in self._meters or not plan or plan[0] != "vi"[mode == 2]:
+                raise Refusal(_ILLEGAL, "a unit that is defined and not set up")
+            plans[unit] = function, *plan
+        sizes = {function: len(levels) for function, _, levels, _ in plans.values()}
+        if self._run or 1 not in sizes or sizes[1] * sizes.get(2, 1) > _MOST_POINTS:
+            raise Refusal(_ILLEGAL, "the sweep")
+        self._run = self._sweep(plans, sizes[1], sizes.get(2, 1))
+        self._advance(self._run)
+
+    def _sweep(
+        self, plans: dict[int, tuple[int, _Force, list[float], float]], inner: int, outer: int
+    ) -> Iterator[float]:
+        data: dict[str, list[str]] = {name: [] for name in self._listed}
+        for curve, point in np.ndindex(outer, inner):
+            for unit, (function, force, levels, limit) in plans.items():
+                self._apply(unit, force, levels[{1: point, 2: curve}.get(function, 0)], limit)
+            yield self._times["HT"] * (not point) + self._times["DT"] + 2.5e-3
+            for unit, (volts, amperes, *_) in self._channels.items():
+                for name, quantity in ((volts, "v"), (amperes, "i")):
+                    if name in data:
+                        yield _NPLC[self._integration] / LINE_FREQUENCY
+                        mark, value = self._reading(unit, quantity)
+                        data[name].append(mark + _engineering(value))
+        self._data, self._status = data, self._status | 1
+
+    def _advance(self, run: Iterator[float]) -> None:
+        if run is self._run:
+            if (seconds := next(run, None)) is None:
+                self._end()
+            else:
+                self.clock.after(seconds, partial(self._advance, run))
+
+    def _end(self) -> None:
+        self._run = None
+        for unit in self._meters:
+            self._release(unit)
+
+    def _on_us(self, name: str, words: list[str]) -> str | None:
+        unit, force = int(words[0]), name[1].lower()
+        if name[0] == "T":
+            self.clock.spend(_NPLC[self._integration] / LINE_FREQUENCY)
+            mark, value = self._reading(unit, force)
+            return f"{mark}{'ABCD'[unit - 1]}{name[1]}{value:+.4E}"
+        if len(words) == 1:
+            self._release(unit)
+        else:
+            _, _, level, limit = map(float, words)
+            self._check("v" if force == "v" else "i", level, limit)
+            self._apply(unit, "v" if force == "v" else "i", level, abs(limit))
+        return None
+
+    def _apply(self, unit: int, force: _Force, level: float, limit: float) -> None:
+        if unit in self._meters:
+            self.fixtures.live.add(f"SMU{unit}")
+            level = round(level, 3) if force == "v" else level
+            self.fixtures.set_source(unit - 1, Source(force, level, limit))
+
+    def _release(self, unit: int) -> None:
+        if unit in self._meters:
+            self.fixtures.live.discard(f"SMU{unit}")
+            self.fixtures.set_source(unit - 1, Source())
+
+    def _reading(self, unit: int, quantity: str) -> tuple[str, float]:
+        nplc = _NPLC[self._integration]
+        sample, other = self._meters[unit].sample(nplc, {}), self.fixtures.read(2 - unit, 1e-12)[2]
+        value = getattr(sample, quantity)
+        if quantity == "v":
+            noisy = value / self.resolution + self.random.normal(scale=0.3 / math.sqrt(nplc))
+            value = self.resolution * np.round(noisy)
+        if math.isnan(value):
+            return "V", 9.9e37
+        return "C" if sample.limited else "T" if other else "N", float(value)
+
+
+class Keysight4155(Hp4145B):
+    """It speaks SCPI until it is told otherwise, and here that is all of SCPI that it knows."""
+
+    identity = "HEWLETT-PACKARD,4155C,SIMULATED,03.07:04.08:01.00"
+    resolution = 2e-5
+    _compatible = False
+
+    def execute(self, line: str) -> bytes:
+        if line.upper() == ":SYST:LANG COMP":
+            self._compatible = True
+            return b""
+        return super().execute(line) if self._compatible or line.upper() == "*IDN?" else b""
+
+
+class Keysight4156(Keysight4155):
+    identity = Keysight4155.identity.replace("4155", "4156")
+
+
+class Keithley4200(Hp4145B):
+    identity = "KI4200A V1.9.0 SIMULATED"
+    corners = ((21.0, 0.105), (210.0, 0.0105))
+    resolution = 2e-5
+
+
+def _engineering(value: float) -> str:
+    """As ` 70.348E-06`."""
+    digits, _, exponent = f"{value: .4E}".partition("E")
+    shift = int(exponent) % 3
+    return f"{float(digits) * 10**shift: .{4 - shift}f}E{int(exponent) - shift:+03d}"

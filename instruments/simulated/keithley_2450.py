@@ -1,0 +1,212 @@
+"""The Keithley 2450 in its own SCPI, with the trigger blocks that a sweep in step needs."""
+
+import math
+import re
+from collections import Counter
+from functools import partial
+from typing import Any, ClassVar
+
+from instruments.simulated.emulator import Refusal
+from instruments.simulated.meter import Range, Ranges, Sample
+from instruments.simulated.scpi import Parser, Reply, choice, switch
+from instruments.simulated.single_smu import NAMES, OTHER, SingleSmu, Steps, within
+
+_LINES = range(1, 7)
+_BLOCK = within(1, 63, int)
+_OVERFLOW = 9.9e37
+_DEFAULT_BUFFER = re.compile(r"""(?<=\?)\s+["']defbuffer1["']\s*(?=;|$)""", re.IGNORECASE)
+
+
+def _quoted(*options: str) -> Parser:
+    def parse(text: str) -> str:
+        if text[:1] not in ("'", '"') or text[-1] != text[0]:
+            raise Refusal(-104, "Data type error")
+        return str(choice(*options)(text[1:-1]))
+
+    return parse
+
+
+_LIST = _quoted("VOLTCUSTOMSWEEPLIST", "CURRCUSTOMSWEEPLIST")
+_BLOCKS: dict[str, tuple[Parser, ...]] = {
+    "BUFFer:CLEar": (),
+    "MEASure": (),
+    "DELay:CONStant": (within(0, 1e4),),
+    "CONFig:RECall": (_LIST,),
+    "CONFig:NEXT": (_LIST,),
+    "NOTify": (within(1, 8, int),),
+    "WAIT": (choice(*(f"DIG{line}" for line in _LINES)),),
+    "BRANch:ALWays": (_BLOCK,),
+    "BRANch:COUNter": (within(1, 1e6, int), _BLOCK),
+}
+
+
+class Keithley2450(SingleSmu):
+    identity = "KEITHLEY INSTRUMENTS,MODEL 2450,SIMULATED,1.7.12b"
+    real_format = ".6E"
+    ranges: ClassVar[Ranges] = {
+        "v": (
+            Range(0.02, 1e-3, 150e-6),
+            Range(0.2, 1.2e-4, 200e-6),
+            Range(2.0, 1.2e-4, 300e-6),
+            Range(20.0, 1.5e-4, 1e-3),
+            Range(200.0, 1.5e-4, 10e-3),
+        ),
+        "i": (
+            Range(1e-8, 1e-3, 50e-12, 40e-3),
+            Range(1e-7, 6e-4, 100e-12, 20e-3),
+            Range(1e-6, 2.5e-4, 300e-12, 3e-3),
+            Range(1e-5, 2.5e-4, 700e-12, 1e-3),
+            Range(1e-4, 2e-4, 6e-9, 200e-6),
+            Range(1e-3, 2e-4, 60e-9, 200e-6),
+            Range(1e-2, 2e-4, 600e-9, 200e-6),
+            Range(0.1, 2.5e-4, 6e-6, 200e-6),
+            Range(1.0, 3e-4, 500e-6, 200e-6),
+        ),
+    }
+    corners = ((21.0, 1.05), (210.0, 0.105))
+    least_limit: ClassVar[dict[str, float]] = {"v": 0.02, "i": 1e-9}
+
+    def define(self) -> None:
+        super().define()
+        self._buffer: list[tuple[float, float, int]] = []
+        self._blocks: dict[int, tuple[Any, ...]] = {}
+        self._ending = "EMPTY"
+        self.setting("*LANG", "language", "SCPI", choice("SCPI", "TSP", "SCPI2400"))
+        self._defaults["measured"] = "CURR"
+        self.on("[SENSe[1]:]FUNCtion[:ON] <>", self._choose)
+        self.on("[SENSe[1]:]FUNCtion[:ON]?", lambda: f'"{self.state["measured"]}:DC"')
+        self.define_limit("SOURce[1]:VOLTage:ILIMit[:LEVel]", "i", 105e-6)
+        self.define_limit("SOURce[1]:CURRent:VLIMit[:LEVel]", "v", 21.0)
+        for name in NAMES.values():
+            short, path = name[:4], self.sense(name)
+            self.setting(f"{path}:NPLCycles", f"nplc {short}", 1.0, within(0.01, 10))
+            self.setting(f"{path}:AZERo[:STATe]", f"auto zero {short}", True, switch)
+            self.setting(f"{path}:RSENse", f"four wire {short}", False, switch)
+            self.setting(f"SOURce[1]:{name}:READ:BACK", f"read back {short}", True, switch)
+            self.setting(f"SOURce[1]:{name}:DELay", f"delay {short}", 0.0, within(0, 4))
+        for line in _LINES:
+            self.setting(f"DIGital:LINE{line}:MODE", f"mode {line}", "DIG,IN", self._line_mode)
+            edges, notes = choice("FALLing", "RISing", "EITHer"), choice("NOT1", "NOT2", "NONE")
+            self.setting(f"TRIGger:DIG{line}:IN:EDGE", f"edge {line}", "FALL", edges)
+            self.setting(f"TRIGger:DIG{line}:OUT:STIMulus", f"stimulus {line}", "NONE", notes)
+            self.on(f"TRIGger:DIG{line}:IN:CLEar", partial(self.heard.discard, line))
+        for kind in _BLOCKS:
+            self.on(f"TRIGger:BLOCk:{kind} <>", partial(self._add_block, kind))
+        self.on("TRIGger:LOAD <>", self._load)
+        self.on("TRIGger:STATe?", self._trigger_state)
+        self.on("INITiate[:IMMediate]", self._initiate)
+        self.on("TRACe:DATA? <>", self._data)
+        self.on("READ?", self._read)
+        self.on("MEASure?", self._read)
+
+    def senses_remotely(self) -> bool:
+        return bool(self.state[f"four wire {self.state['measured']}"])
+
+    def execute(self, line: str) -> bytes:
+        return super().execute(_DEFAULT_BUFFER.sub("", line))
+
+    def _dispatch(self, header: str, parameter: list[str]) -> Reply | None:
+        if header.upper() in ("*WAI", "*OPC?"):
+            self.clock.finish_events()
+        return super()._dispatch(header, parameter)
+
+    def abort(self) -> None:
+        self._ending = "ABORTED" if self.steps else self._ending
+        super().abort()
+
+    def _choose(self, text: str) -> None:
+        self.state["measured"] = _quoted("VOLTage[:DC]", "CURRent[:DC]")(text)[:4]
+
+    @staticmethod
+    def _line_mode(text: str) -> str:
+        kind, _, way = (word.strip() for word in text.partition(","))
+        return f"{choice('DIGital', 'TRIGger')(kind)},{choice('IN', 'OUT')(way)}"
+
+    def _load(self, text: str) -> None:
+        _quoted("EMPTY")(text)
+        self._blocks, self._ending = {}, "EMPTY"
+
+    def _add_block(self, kind: str, text: str) -> None:
+        place, *words = (word.strip() for word in text.split(","))
+        if len(words) != len(_BLOCKS[kind]):
+            raise Refusal(-109, "Missing parameter")
+        if self.steps or _BLOCK(place) > len(self._blocks) + 1:
+            raise Refusal(-221, "Settings conflict")
+        values = (parse(word) for parse, word in zip(_BLOCKS[kind], words, strict=True))
+        self._blocks[_BLOCK(place)] = (kind, *values)
+
+    def _trigger_state(self) -> str:
+        state = ("WAITING" if self.awaited else "RUNNING") if self.steps else self._ending
+        return f"{state};{state};{len(self._blocks)}"
+
+    def _initiate(self) -> None:
+        named = {block[1][:4] for block in self._blocks.values() if block[0].startswith("CONF")}
+        if named - {self.state["function"]} or (named and not self.lists[self.forced]):
+            raise Refusal(-221, "Settings conflict; the configuration list does not suit")
+        self.heard.clear()
+        self._ending = "IDLE"
+        self.run(self._model())
+
+    def _model(self) -> Steps:
+        place, index, passes = 1, 0, Counter[int]()
+        while block := self._blocks.get(place):
+            (kind, *values), place = block, place + 1
+            yield 50e-6
+            if kind == "BUFFer:CLEar":
+                self._buffer.clear()
+            elif kind == "MEASure":
+                yield from self._measure()
+            elif kind == "DELay:CONStant":
+                yield values[0]
+            elif kind.startswith("CONF"):
+                index, levels = index + 1 if kind.endswith("NEXT") else 0, self.lists[self.forced]
+                self.state[f"level {self.forced}"] = levels[index % len(levels)]
+                self.apply()
+                yield self.state[f"delay {self.state['function']}"]
+            elif kind == "NOTify":
+                self._notify(f"NOT{values[0]}")
+            elif kind == "WAIT":
+                line = int(values[0][-1])
+                yield (line if self.state[f"mode {line}"] == "TRIG,IN" else -1,)
+            else:
+                passes[place] += 1
+                place = values[-1] if len(values) == 1 or passes[place] < values[0] else place
+
+    def _notify(self, event: str) -> None:
+        for line in _LINES:
+            if (self.state[f"mode {line}"], self.state[f"stimulus {line}"]) == ("TRIG,OUT", event):
+                self.pulse(line)
+
+    def _measure(self) -> Steps:
+        state, samples = self.state, list[Sample]()
+        name, level = state["measured"], state[f"level {self.forced}"]
+        yield from self.measuring(
+            state[f"nplc {name}"], state[f"auto zero {name}"], samples, self.fixed()
+        )
+        values = {k: _OVERFLOW if math.isnan(v) else v for k, v in samples[0]._asdict().items()}
+        reads_back = state[f"read back {state['function']}"]
+        status = 8 * reads_back + 32 * samples[0].limited + 64 * self.senses_remotely()
+        other = values[OTHER[self.forced] if name != state["function"] else self.forced]
+        self._buffer.append(
+            (values[self.forced] if reads_back else level, other, status + 128 * state["output"])
+        )
+
+    def _read(self) -> float:
+        self.run(self._measure())
+        self.clock.finish_events()
+        return self._buffer[-1][1]
+
+    def _data(self, text: str) -> str:
+        words = [word.strip() for word in text.split(",")]
+        if len(words) < 3:
+            raise Refusal(-109, "Missing parameter")
+        first, last, buffer, *names = words
+        _quoted("DEFBUFFER1")(buffer)
+        index = within(1, len(self._buffer), int)
+        elements = ("SOURce", "READing", "SOURSTATus")
+        columns = [
+            ("SOUR", "READ", "SOURSTAT").index(choice(*elements)(name))
+            for name in names or ["READ"]
+        ]
+        rows = self._buffer[index(first) - 1 : index(last)]
+        return ",".join(self._encode(row[k]).decode() for row in rows for k in columns)

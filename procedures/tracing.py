@@ -1,0 +1,243 @@
+"""What a curve tracer alone can measure: β against IC, output curves and saturation.
+
+Levels are given with an npn's signs. A tracer reads no VBE, so the card's IS is assumed.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from instruments.roles import Bench, Curves, Family, Request, TracerLimits
+from models.basics import Array
+from models.errors import InputError
+from models.units import show
+from procedures.context import Context, GainCurve, Results, UnfitPart
+from procedures.sweeps import DC_FIXTURE, most_pulsed_current
+from results.datasets import DcPurpose, DcSweep, dc_table
+
+_GAIN_VCE = 1.0
+_PROBE_LIMIT = 0.02
+_RESOLVED = 15  # counts of the screen
+_BEST_DROP = 2.0  # volts across the series resistor
+
+
+@dataclass(frozen=True)
+class Settings:
+    highest_vce: float = 10.0
+    curves: int = 5
+    decades: int = 3
+    """Of IC, for the gain."""
+
+
+def plan_identify(context: Context, settings: Settings) -> list[Request]:
+    return [
+        DC_FIXTURE,
+        *_probes(context),
+        *(_gain(context, _test_ic(context), way) for way in (1, -1)),
+    ]
+
+
+def identify(context: Context, settings: Settings, bench: Bench) -> Results:
+    bench.move(DC_FIXTURE)
+    for probe in _probes(context):
+        _judge_probe(context, probe, (yield from _take(bench, probe, "identify")))
+    gains = []
+    for way, name in ((1, "forward"), (-1, "reverse")):
+        for _ in range(4):  # each try takes its scales from the one before
+            family = _gain(context, _test_ic(context), way)
+            ib, ic = _at_one_voltage(family, (yield from _take(bench, family, "identify")))
+            gain = float(np.median(ic / ib)) if ib.size else 0.0
+            before = getattr(context, name)
+            guess = gain or before.ic[-1] / before.ib[-1] / 30
+            setattr(context, name, GainCurve.typical(guess, _test_ic(context)))
+            if ib.size > family.steps / 2:
+                break
+        gains.append(gain - (way < 0))
+    described = f"β is {show(gains[0])} forwards and {show(max(gains[1], 0.0))} backwards"
+    if max(gains) < 0.1:
+        message = "The base does not control the collector current. Check the socket and the pins."
+        raise UnfitPart("no_transistor_action", message)
+    if gains[1] > 4 * gains[0]:
+        raise UnfitPart(
+            "reversed", f"The part is reversed: {described}. Swap its collector and emitter pins."
+        )
+    context.orientation_unclear = gains[1] > gains[0] / 2
+
+
+def plan_gain(context: Context, settings: Settings) -> list[Request]:
+    return [DC_FIXTURE, *(_gain(context, top, 1) for top in _tops(context, settings))]
+
+
+def gain(context: Context, settings: Settings, bench: Bench) -> Results:
+    bench.move(DC_FIXTURE)
+    for top in _tops(context, settings):
+        family = _gain(context, top, 1)
+        ib, ic = _at_one_voltage(family, (yield from _take(bench, family, "trim", "gain_curves")))
+        if ib.size:
+            readings = {"vce": np.full(ib.size, _read_at(family)), "ib": ib, "ic": ic}
+            table = dc_table(
+                0, {k: context.sign * v for k, v in readings.items()}, "ib vce", ib < 0
+            )
+            table["flags"][:] = "derived:ic"
+            yield DcSweep("gummel_forward", "gummel_forward", table)
+            context.forward = GainCurve.typical(float(ic[-1] / ib[-1]), top)
+
+
+def plan_output(context: Context, settings: Settings) -> list[Request]:
+    return [DC_FIXTURE, *_outputs(context, settings)]
+
+
+def output(context: Context, settings: Settings, bench: Bench) -> Results:
+    bench.move(DC_FIXTURE)
+    forward, reverse = _outputs(context, settings)
+    yield from _take(bench, forward, "output_forward")
+    yield from _take(bench, reverse, "output_reverse")
+
+
+def plan_saturation(context: Context, settings: Settings) -> list[Request]:
+    return [DC_FIXTURE, *_knees(context)]
+
+
+def saturation(context: Context, settings: Settings, bench: Bench) -> Results:
+    bench.move(DC_FIXTURE)
+    for number, family in enumerate(_knees(context), 1):
+        yield from _take(bench, family, "output_forward", f"knees_{number}")
+
+
+def _tracer(context: Context) -> TracerLimits:
+    assert context.abilities.tracer
+    return context.abilities.tracer
+
+
+def _test_ic(context: Context) -> float:
+    return min(context.conditions.ic, most_pulsed_current(context, _GAIN_VCE)) / 5
+
+
+def _tops(context: Context, settings: Settings) -> Array:
+    """Rising, so that each family's gain sets the next one's steps."""
+    return 1.5 * most_pulsed_current(context, _GAIN_VCE) / 10.0 ** np.arange(settings.decades)[::-1]
+
+
+def _probes(context: Context) -> list[Family]:
+    """Voltage steps, which cannot break down the base of a part of the other polarity."""
+    if context.ratings.ib < _PROBE_LIMIT:
+        return []
+    family = _family(context, 1e-6, 7, 0.3, _test_ic(context) / 2)
+    return [replace(family, force="voltage", step=context.sign * 0.1, base_limit=_PROBE_LIMIT)]
+
+
+def _judge_probe(context: Context, family: Family, curves: Curves) -> None:
+    flowing = np.nan_to_num(context.sign * curves.ic / family.limit, nan=1.0)
+    idle, driven = (flowing[curves.step == k].max() for k in (0, family.steps))
+    if driven > idle + 0.05:
+        return
+    if idle < 0.05:
+        raise UnfitPart(
+            "bad_contact",
+            "No current flows: the socket is empty, or holds a part of the other polarity.",
+        )
+    if driven < idle - 0.05:
+        raise UnfitPart(
+            "wrong_polarity", f"The part should be {context.polarity}, but it is not. Check --part."
+        )
+    raise UnfitPart(
+        "no_transistor_action", "The part conducts with its base held off: it is shorted."
+    )
+
+
+def _gain(context: Context, top: float, way: int) -> Family:
+    curve = context.forward if way > 0 else context.reverse
+    family = _family(context, float(curve.base_current(top)), 10, way * 1.3 * _GAIN_VCE, top)
+    return replace(family, volts_shown=2.0)
+
+
+def _outputs(context: Context, settings: Settings) -> Iterator[Family]:
+    highest = min(settings.highest_vce, context.ratings.vceo / 2, context.most_vce / 1.2)
+    top = min(2 * context.conditions.ic, 2 * most_pulsed_current(context, highest))
+    yield _family(context, float(context.forward.base_current(top)), settings.curves, highest, top)
+    top, highest = top / 2, min(0.4 * context.ratings.vebo, 2.0)
+    yield _family(context, float(context.reverse.base_current(top)), 2, -highest, top)
+
+
+def _knees(context: Context) -> Iterator[Family]:
+    """The top curve of each passes a forced β of 10 at its current."""
+    most = 1.5 * most_pulsed_current(context, _GAIN_VCE)
+    test = min(context.conditions.ic, most)
+    for ic in sorted({test / 10, test, min(5 * test, most)}):
+        family = _family(context, ic / 10, 5, 0.3, 2.2 * ic)
+        yield replace(family, volts_shown=0.5 if ic < 0.2 else 1.0)
+
+
+def _family(context: Context, top_ib: float, steps: int, vce: float, ic: float) -> Family:
+    """The safe family that comes nearest to reaching `vce` with `ic` flowing, at its top step."""
+    tracer, ratings = _tracer(context), context.ratings
+    wanted_ib = min(top_ib, context.top_base_current)
+    step = float(np.clip(_one_two_five(wanted_ib / steps, up=False), *tracer.current_steps))
+    steps = int(np.clip(wanted_ib / step + 1e-6, 1, tracer.most_steps))
+    scale = np.clip(
+        _one_two_five(1.3 * ic * step * steps / top_ib, up=True), *tracer.current_scales
+    )
+    most_volts = (
+        min(context.most_vce if vce > 0 else 0.9 * ratings.vebo, tracer.most_peak) / tracer.excess
+    )
+    ohms = sorted(
+        tracer.resistances or [0.0], key=lambda r: abs(math.log(r * ic / _BEST_DROP + 1e-9))
+    )
+    for share in 0.8 ** np.arange(20):
+        for resistance in ohms:
+            peak = min(abs(vce) + resistance * ic * share, most_volts) * share**0.5
+            family = Family(
+                "current",
+                context.sign * step,
+                steps,
+                min(2.0, ratings.vebo),
+                context.sign * math.copysign(peak, vce),
+                resistance,
+                float(scale if resistance else min(scale * share, context.top_current)),
+                max(_one_two_five(peak, up=True), 0.5),
+            )
+            power = tracer.most_power(family) + 2.0 * step * steps
+            if tracer.most_current(family) <= context.top_current and power <= context.safe_power:
+                return family
+    raise InputError("No series resistor of the tracer is large enough for this part.")
+
+
+def _one_two_five(value: float, up: bool) -> float:
+    decade = math.floor(math.log10(value))
+    marks = [float(f"{digit}e{decade}") for digit in (1, 2, 5, 10)]
+    if not up:
+        return max(mark for mark in marks if mark <= value * 1.001)
+    return min(mark for mark in marks if mark >= value * 0.999)
+
+
+def _take(
+    bench: Bench, family: Family, purpose: DcPurpose, name: str | None = None
+) -> Generator[DcSweep, None, Curves]:
+    curves = bench.trace(family)
+    base = "ib" if family.force == "current" else "vbe"
+    readings = {base: family.step * curves.step + 0.0, "vce": curves.vce, "ic": curves.ic}
+    table = dc_table(curves.step, readings, f"{base} vce", curves.compliance)
+    volts, amperes = (_RESOLVED * each for each in curves.resolution)
+    coarse = (np.abs(curves.vce) < volts) | (np.abs(curves.ic) < amperes)
+    table["flags"][coarse & (table["flags"] == "")] = "unresolved"
+    yield DcSweep(name or purpose, purpose, table)
+    return curves
+
+
+def _read_at(family: Family) -> float:
+    return min(_GAIN_VCE, 0.75 * abs(family.peak))
+
+
+def _at_one_voltage(family: Family, curves: Curves) -> tuple[Array, Array]:
+    """Magnitudes of IB and IC, for each step that reaches that voltage on the screen."""
+    volts, amperes, found = np.abs(curves.vce), np.abs(curves.ic), []
+    near = (np.abs(volts / _read_at(family) - 1) < 0.25) & np.isfinite(amperes) & ~curves.compliance
+    for step in range(1, family.steps + 1):
+        if (own := near & (curves.step == step)).any():
+            found.append((abs(family.step) * step, np.mean(amperes[own])))
+    ib, ic = np.reshape(found, (-1, 2)).T
+    return ib[ic > 3 * _RESOLVED * curves.resolution[1]], ic[
+        ic > 3 * _RESOLVED * curves.resolution[1]
+    ]
