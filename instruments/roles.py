@@ -198,6 +198,7 @@ class AnalyzerLimits:
     frequency: tuple[float, float]
     power_dbm: tuple[float, float]
     points: int
+    bandwidth: tuple[float, float] = (1.0, 300e3)
 
 
 @dataclass(frozen=True)

@@ -204,7 +204,8 @@ def _sweep(
     assert context.abilities.analyzer
     power = max(dbm, context.abilities.analyzer.power_dbm[0])
     ends = float(frequencies[0]), float(frequencies[-1])
-    bandwidth = settings.fine_bandwidth if fine else settings.bandwidth
+    wanted = settings.fine_bandwidth if fine else settings.bandwidth
+    bandwidth = max(wanted, context.abilities.analyzer.bandwidth[0])
     return FrequencySweep(*ends, frequencies.size, power, bandwidth)
 
 
