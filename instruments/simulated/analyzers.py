@@ -1,71 +1,133 @@
-"""A Keysight E5061B with option 3L5, one channel, calibrated through the fixture's bias tees."""
+"""Network analyzers with the ENA's command tree. Only channel 1 measures, and the kit is ideal.
 
+Each starts as if it had been calibrated without error through the fixture's bias tees.
+"""
+
+from collections.abc import Callable
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
+from instruments.simulated import scpi
 from instruments.simulated.emulator import Refusal
-from instruments.simulated.fixtures import LOWEST_FREQUENCY
-from instruments.simulated.scpi import ScpiEmulator, block, choice, clamped, switch
+from instruments.simulated.error_terms import ErrorTerms, ideal, tees
+from instruments.simulated.scpi import ScpiEmulator, block, choice, clamped, stepped, switch
 from models.basics import Array
 
 _NOISE_DBM_PER_HERTZ = -133.0
 _TRACE_NOISE = 1e-4
-_CABLE_DELAY = 3e-9
 _SENSE = "SENSe[1]"
+_COLLECT = f"{_SENSE}:CORRection:COLLect"
+_SUFFIXES = {1: "[1]", 2: "2", 3: "3", 4: "4"}
+_STANDARDS = ("OPEN", "SHOR", "LOAD", "THRU")
+_DISPLAYS: dict[str, Callable[[Array], Array]] = {
+    "MLOG": lambda s: 20 * np.log10(np.abs(s) + 1e-20),
+    "MLIN": np.abs,
+    "PHAS": partial(np.angle, deg=True),
+    "POL": np.asarray,
+}
+_DISPLAY = choice("MLOGarithmic", "MLINear", "PHASe", "POLar")
 
 
-class KeysightE5061B(ScpiEmulator):
-    identity = "Keysight Technologies,E5061B,SIMULATED,B.05.00"
-    real_format = "+.11E"
+def _bandwidths(multiples: tuple[float, ...], low: float, high: float) -> Array:
+    steps = np.outer(10.0 ** np.arange(7), multiples).ravel()
+    return steps[(low <= steps) & (steps <= high)]
+
+
+class _Analyzer(ScpiEmulator):
+    band: ClassVar[tuple[float, float]]
+    powers: ClassVar[tuple[float, float]]
+    bandwidths: ClassVar[Array]
+    most_points: ClassVar[int] = 1601
+    block_digits: ClassVar[int] = 6
 
     def define(self) -> None:
-        self._calibrated = True
-        self._armed = False
+        self._calibration: Callable[[Array], ErrorTerms] | None = ErrorTerms.of_bench
+        self._standards: dict[tuple[str, int], Array] = {}
+        self._armed = self._reports_end = False
+        self._under_way: object = None
         self._selected = 1
         self._measured = np.zeros((201, 2, 2), dtype=complex)
-        self.setting(f"{_SENSE}:FREQuency:STARt", "start", 5.0, clamped(5.0, 3e9))
-        self.setting(f"{_SENSE}:FREQuency:STOP", "stop", 3e9, clamped(5.0, 3e9))
-        self.setting(f"{_SENSE}:SWEep:POINts", "points", 201, clamped(2, 1601, int))
-        self.setting(f"{_SENSE}:SWEep:TYPE", "type", "LIN", choice("LINear", "LOGarithmic"))
-        for node in ("BANDwidth", "BWIDth"):
-            self.setting(f"{_SENSE}:{node}[:RESolution]", "bandwidth", 3e4, clamped(1.0, 3e5))
-        self.setting(f"{_SENSE}:AVERage[:STATe]", "averaging", False, switch)
-        self.setting("SOURce[1]:POWer[:LEVel]", "power", 0.0, clamped(-45.0, 10.0))
-        self.setting("SOURce:BIAS:ENABle", "bias", False, switch)
-        self.setting("OUTPut[:STATe]", "output", True, self._switch_output)
+        self._define_stimulus()
+        self._define_traces()
+        self.setting(f"{_SENSE}:CORRection:STATe", "corrected", True, self._switch_correction)
+        self.setting(f"{_COLLECT}:METHod:SOLT2", "method", "", choice("1,2", "2,1"))
+        for node in ("OPEN", "SHORt", "LOAD", "THRU"):
+            self.on(f"{_COLLECT}[:ACQuire]:{node} <>", partial(self._collect, node[:4]))
+        self.on(f"{_COLLECT}:SAVE", self._save)
         sources = choice("INTernal", "EXTernal", "MANual", "BUS")
         self.setting("TRIGger[:SEQuence]:SOURce", "trigger", "INT", sources)
         self.setting("INITiate[1]:CONTinuous", "continuous", True, switch)
+        self.on("INITiate[1][:IMMediate]", self._initiate)
+        self.on("TRIGger[:SEQuence]:SINGle", self._trigger)
+        self.on("ABORt", self._abort)
+        self.on("*OPC", lambda: setattr(self, "_reports_end", True))
+        self.on("*ESR?", self._event_status)
+        self.on("SYSTem:PRESet", self.reset)
+
+    def _define_stimulus(self) -> None:
+        for node, key, end in (("STARt", "start", self.band[0]), ("STOP", "stop", self.band[1])):
+            self._stimulus(f"FREQuency:{node}", key, end, clamped(*self.band))
+        self._stimulus("SWEep:POINts", "points", 201, clamped(2, self.most_points, int))
+        self._stimulus("SWEep:TYPE", "type", "LIN", choice("LINear", "LOGarithmic"))
+        for node in ("BANDwidth", "BWIDth"):
+            self.setting(
+                f"{_SENSE}:{node}[:RESolution]", "bandwidth", 3e4, stepped(self.bandwidths)
+            )
+        self.setting(f"{_SENSE}:AVERage[:STATe]", "averaging", False, switch)
+        self.setting("SOURce[1]:POWer[:LEVel]", "power", 0.0, clamped(*self.powers))
+        self.setting("OUTPut[:STATe]", "output", True, self._switch_output)
+        self.on(f"{_SENSE}:FREQuency:DATA?", lambda: self._numbers(self._frequencies()))
+
+    def _define_traces(self) -> None:
         self.setting("FORMat:DATA", "format", "ASC", choice("ASCii", "REAL", "REAL32"))
         self.setting("FORMat:BORDer", "order", "NORM", choice("NORMal", "SWAPped"))
         self.setting("CALCulate[1]:PARameter:COUNt", "traces", 1, clamped(1, 4, int))
-        for trace in range(1, 5):
-            node = f"CALCulate[1]:PARameter{'[1]' if trace == 1 else trace}"
+        for trace, suffix in _SUFFIXES.items():
+            node = f"CALCulate[1]:PARameter{suffix}"
             self.setting(f"{node}:DEFine", f"trace{trace}", "S11", partial(self._define, trace))
             self.on(f"{node}:SELect", partial(self._select, trace))
-        self.setting(f"{_SENSE}:CORRection:STATe", "corrected", True, self._switch_correction)
-        self.on(f"{_SENSE}:SWEep:TIME[:DATA]?", self._sweep_time)
-        self.on(f"{_SENSE}:FREQuency:DATA?", lambda: self._numbers(self._frequencies()))
-        self.on("CALCulate[1][:SELected]:DATA:SDATa?", self._trace)
-        self.on("INITiate[1][:IMMediate]", self._initiate)
-        self.on("ABORt", lambda: setattr(self, "_armed", False))
-        self.on("TRIGger[:SEQuence]:SINGle", self._trigger)
-        self.on("SYSTem:PRESet", self.reset)
+            self.setting(f"CALCulate[1]:TRACe{suffix}:FORMat", f"shown{trace}", "MLOG", _DISPLAY)
+            self.on(f"CALCulate[1]:TRACe{suffix}:DATA:FDATa?", partial(self._formatted, trace))
+        node = "CALCulate[1][:SELected]"
+        self.on(f"{node}:FORMat <>", self._show)
+        self.on(f"{node}:FORMat?", lambda: self.state[f"shown{self._selected}"])
+        self.on(f"{node}:DATA:FDATa?", lambda: self._formatted(self._selected))
+        self.on(f"{node}:DATA:SDATa?", lambda: self._numbers(self._trace(self._selected)))
 
     def reset(self) -> None:
         kept = {key: self.state[key] for key in ("format", "order")}
         super().reset()
         self.state |= kept | {"corrected": False, "continuous": False}
-        self._calibrated = self._armed = False
+        self._calibration, self._standards, self._selected = None, {}, 1
+        self._abort()
         self._switch_output("ON")
+
+    def _dispatch(self, header: str, parameter: list[str]) -> scpi.Reply | None:
+        if header.upper() in ("*OPC?", "*WAI") and self._under_way:
+            self.clock.finish_events()
+        return super()._dispatch(header, parameter)
+
+    def _stimulus(self, node: str, key: str, default: object, parse: scpi.Parser) -> None:
+        """A setting that moves the frequencies, and so spoils a sweep and any standards so far."""
+
+        def change(text: str) -> object:
+            if (value := parse(text)) != self.state[key]:
+                self._standards, self._under_way = {}, None
+                if key in ("start", "stop"):  # either end pushes the other along
+                    self.state["start"] = min(self.state["start"], value)
+                    self.state["stop"] = max(self.state["stop"], value)
+            return value
+
+        self.setting(f"{_SENSE}:{node}", key, default, change)
 
     def _switch_output(self, text: str) -> bool:
         (self.fixtures.live.add if switch(text) else self.fixtures.live.discard)("analyzer")
         return switch(text)
 
     def _switch_correction(self, text: str) -> bool:
-        if switch(text) and not self._calibrated:
+        if switch(text) and not self._calibration:
             raise Refusal(-221, "Settings conflict; no calibration is stored")
         return switch(text)
 
@@ -77,6 +139,9 @@ class KeysightE5061B(ScpiEmulator):
         self._check_trace(trace)
         self._selected = trace
 
+    def _show(self, text: str) -> None:
+        self.state[f"shown{self._selected}"] = _DISPLAY(text)
+
     def _check_trace(self, trace: int) -> None:
         if trace > self.state["traces"]:
             raise Refusal(-114, "Header suffix out of range")
@@ -85,6 +150,14 @@ class KeysightE5061B(ScpiEmulator):
         if self._armed or self.state["continuous"]:
             raise Refusal(-213, "Init ignored")
         self._armed = True
+
+    def _abort(self) -> None:
+        self._armed, self._under_way = False, None
+
+    def _event_status(self) -> int:
+        ended = self._reports_end and not self._under_way
+        self._reports_end &= not ended
+        return int(ended)
 
     def _frequencies(self) -> Array:
         spaced = np.geomspace if self.state["type"] == "LOG" else np.linspace
@@ -97,30 +170,123 @@ class KeysightE5061B(ScpiEmulator):
         if self.state["trigger"] != "BUS" or not (self._armed or self.state["continuous"]):
             raise Refusal(-211, "Trigger ignored")
         self._armed = False
-        self.clock.spend(self._sweep_time())
+        self._sweep(2 * self._sweep_time(), self._keep)
+
+    def _sweep(self, seconds: float, keep: Callable[[Array], None]) -> None:
+        """Takes commands meanwhile. The part is seen as it is half way through."""
+        self._under_way = this = object()
+
+        def finish(raw: Array) -> None:
+            if self._under_way is this:
+                self._under_way = None
+                keep(raw)
+
+        self.clock.after(
+            seconds / 2, lambda: self.clock.after(seconds / 2, partial(finish, self._raw()))
+        )
+
+    def _raw(self) -> Array:
         frequency, power = self._frequencies(), self.state["power"]
         open_circuit_peak = 2 * np.sqrt(0.1 * 10 ** (power / 10))
         y = 50 * self.fixtures.admittances(frequency, open_circuit_peak)
-        s = np.linalg.solve(np.eye(2) + y, np.eye(2) - y) * self.state["output"]
-
-        tees = (1 / (1 - 0.5j * LOWEST_FREQUENCY / frequency) ** 2)[:, None, None]
+        s = np.linalg.solve(np.eye(2) + y, np.eye(2) - y)
+        if self.fixtures.standard:
+            s[:] = ideal(self.fixtures.standard)
+        s *= self.state["output"]
         floor = np.sqrt(self.state["bandwidth"] * 10 ** ((_NOISE_DBM_PER_HERTZ - power) / 10))
         noise = self.random.normal(size=(*s.shape, 2)) @ [1, 1j] / np.sqrt(2)
-        raw = tees * s + noise * np.hypot(floor, _TRACE_NOISE * np.abs(s))
-        cables = 0.9 * np.exp(-4j * np.pi * frequency * _CABLE_DELAY)[:, None, None]
-        self._measured = raw / tees if self.state["corrected"] else raw * cables + 0.02
-        self.clock.spend(self._sweep_time())
+        s += noise * np.hypot(floor, _TRACE_NOISE * np.abs(s)) / tees(frequency)
+        return ErrorTerms.of_bench(frequency).distort(s)
 
-    def _trace(self) -> bytes:
-        name = self.state[f"trace{self._selected}"]
-        trace = np.zeros(self.state["points"], dtype=complex)
-        if len(self._measured) == trace.size:
-            trace[:] = self._measured[:, int(name[1]) - 1, int(name[2]) - 1]
-        return self._numbers(trace.view(float))
+    def _keep(self, raw: Array) -> None:
+        self._measured = raw
+        if self._calibration and self.state["corrected"]:
+            self._measured = self._calibration(self._frequencies()).correct(raw)
+
+    def _collect(self, kind: str, text: str) -> None:
+        """Takes whatever is connected for the standard. The driven port is named last."""
+        ports = choice("1,2", "2,1") if kind == "THRU" else choice("1", "2")
+        port = int(ports(text.replace(" ", ""))[-1]) - 1
+        self._sweep(
+            self._sweep_time(), lambda raw: self._standards.update({(kind, port): raw[:, :, port]})
+        )
+
+    def _save(self) -> None:
+        if not self.state["method"] or len(self._standards) < 2 * len(_STANDARDS):
+            raise Refusal(-200, "Execution error; additional standard needed")
+        raw = {k: np.stack([self._standards[k, 0], self._standards[k, 1]], 2) for k in _STANDARDS}
+        terms = ErrorTerms.from_standards(raw)
+        self._calibration = partial(terms.interpolated, self._frequencies())
+        self._standards, self.state["corrected"] = {}, True
+
+    def _trace(self, trace: int) -> Array:
+        self._check_trace(trace)
+        name = self.state[f"trace{trace}"]
+        values = np.zeros(self.state["points"], dtype=complex)
+        if len(self._measured) == values.size:
+            values[:] = self._measured[:, int(name[1]) - 1, int(name[2]) - 1]
+        return values
+
+    def _formatted(self, trace: int) -> bytes:
+        """Two numbers for each point, of which a plain graph leaves the second at zero."""
+        return self._numbers(_DISPLAYS[self.state[f"shown{trace}"]](self._trace(trace)) + 0j)
 
     def _numbers(self, values: Array) -> bytes:
+        values = values.view(float)
         if self.state["format"] == "ASC":
             return ",".join(format(value, self.real_format) for value in values).encode()
         order = ">" if self.state["order"] == "NORM" else "<"
         size = 8 if self.state["format"] == "REAL" else 4
-        return block(values.astype(f"{order}f{size}").tobytes(), 6)
+        return block(values.astype(f"{order}f{size}").tobytes(), self.block_digits)
+
+
+class _Ena(_Analyzer):
+    real_format = "+.11E"
+
+    def define(self) -> None:
+        super().define()
+        self.on(f"{_SENSE}:SWEep:TIME[:DATA]?", self._sweep_time)
+        for channel, suffix in _SUFFIXES.items():
+            node = f"SOURce{suffix}:POWer:ATTenuation"
+            self.setting(node, f"attenuation{channel}", 0.0, clamped(0.0, 60.0))
+            if channel > 1:
+                self.on(f"CALCulate{channel}:PARameter:COUNt?", lambda: 1)
+
+
+class KeysightE5061B(_Ena):
+    """With option 3L5."""
+
+    identity = "Keysight Technologies,E5061B,SIMULATED,B.05.00"
+    band = (5.0, 3e9)
+    powers = (-45.0, 10.0)
+    bandwidths = _bandwidths((1, 1.5, 2, 3, 4, 5, 7), 1.0, 300e3)
+
+    def define(self) -> None:
+        super().define()
+        self.setting("SOURce:BIAS:ENABle", "bias", False, switch)
+
+
+class KeysightE5071C(_Ena):
+    """With option 280."""
+
+    identity = "Agilent Technologies,E5071C,SIMULATED,B.13.01"
+    band = (9e3, 8.5e9)
+    powers = (-55.0, 10.0)
+    bandwidths = _bandwidths((1, 1.5, 2, 3, 4, 5, 7), 10.0, 500e3)
+
+
+class CopperMountainM5180(_Analyzer):
+    identity = "CMT, M5180, SIMULATED, 25.3.1/2"
+    links = ("socket",)
+    real_format = ".11E"
+    integer_format = "d"
+    band = (300e3, 18e9)
+    powers = (-55.0, 5.0)
+    bandwidths = _bandwidths((1, 1.5, 2, 3, 5, 7), 1.0, 300e3)
+    most_points = 200_001
+    block_digits = 8
+
+    def define(self) -> None:
+        super().define()
+        node = "CALCulate[1][:SELected]:CORRection:EDELay:DISTance:UNITs"
+        self.setting(node, "distance", "MET", choice("METer", "FEET", "INCHes"))

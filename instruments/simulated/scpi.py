@@ -10,6 +10,7 @@ import numpy as np
 
 from instruments.simulated.emulator import Emulator, Refusal
 from instruments.simulated.fixtures import Fixtures
+from models.basics import Array
 
 Reply: TypeAlias = str | bytes | float | bool
 Parser: TypeAlias = Callable[[str], Any]
@@ -54,6 +55,12 @@ def real(text: str, low: float = -math.inf, high: float = math.inf) -> float:
 def clamped(low: float, high: float, kind: type = float) -> Parser:
     """A parser for a value that the instrument limits without a word."""
     return lambda text: kind(min(max(real(text, low, high), low), high))
+
+
+def stepped(steps: Array) -> Parser:
+    """A parser for a value that the instrument moves to the nearest of its ascending steps."""
+    within = clamped(steps[0], steps[-1])
+    return lambda text: float(steps[np.argmin(np.abs(np.log(steps / within(text))))])
 
 
 def block(data: bytes, digits: int) -> bytes:

@@ -1,0 +1,83 @@
+"""What lies between an analyzer's receivers and the ends of its cables, and how SOLT finds it.
+
+This is the twelve-term model without leakage (Rytting, "Network Analyzer Error Models and
+Calibration Methods"). Arrays are (frequency, receiving port, driven port).
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from instruments.simulated.fixtures import LOWEST_FREQUENCY
+from models.basics import Array
+
+_CABLE_DELAYS = np.array([3e-9, 3.4e-9])
+_REFLECTIONS = {"open": 1.0, "short": -1.0, "load": 0.0}
+_PORTS = [0, 1]
+
+
+def tees(frequency: Array) -> Array:
+    """The passage through one bias tee and back through another."""
+    return np.asarray(1 / (1 - 0.5j * LOWEST_FREQUENCY / frequency) ** 2)[:, None, None]
+
+
+def ideal(standard: str) -> Array:
+    """The S matrix of a standard such as `load_2`. The other cable's end is open."""
+    if standard == "thru":
+        return np.array([[0.0, 1.0], [1.0, 0.0]])
+    kind, _, port = standard.partition("_")
+    return np.diag([_REFLECTIONS[kind] if port == str(k) else 1.0 for k in (1, 2)])
+
+
+class ErrorTerms(NamedTuple):
+    directivity: Array
+    tracking: Array
+    match: Array
+    """That of the source on the diagonal, and that of the load off it."""
+
+    @classmethod
+    def of_bench(cls, frequency: Array) -> Self:
+        cables = 0.95 * np.exp(-2j * np.pi * np.outer(frequency, _CABLE_DELAYS))
+        directivity = np.tile(np.diag([0.02 + 0.01j, -0.015 + 0.02j]), (frequency.size, 1, 1))
+        tracking = tees(frequency) * cables[:, :, None] * cables[:, None, :]
+        match = np.array([[0.06, 0.04j], [-0.05, 0.07j]]) * cables[:, :, None] ** 2
+        return cls(directivity, tracking, match)
+
+    @classmethod
+    def from_standards(cls, raw: Mapping[str, Array]) -> Self:
+        """`raw` has, for each kind of standard, a column for each port that was driven into it."""
+        load = raw["LOAD"][:, _PORTS, _PORTS]
+        opened, shorted, through = (
+            raw[kind][:, _PORTS, _PORTS] - load for kind in ("OPEN", "SHOR", "THRU")
+        )
+        source_match = (opened + shorted) / (opened - shorted)
+        reflection = opened * (1 - source_match)
+        load_match = through / (reflection + source_match * through)
+        transmission = raw["THRU"][:, _PORTS[::-1], _PORTS] * (1 - source_match * load_match)
+        driven = np.eye(2, dtype=bool)
+        return cls(
+            driven * load[:, None],
+            np.where(driven, reflection[:, None], transmission[:, None]),
+            np.where(driven, source_match[:, None], load_match[:, None]),
+        )
+
+    def distort(self, s: Array) -> Array:
+        leaving = [
+            np.linalg.solve(np.eye(2) - s * self.match[:, None, :, port], s)[:, :, port]
+            for port in _PORTS
+        ]
+        return np.asarray(self.directivity + self.tracking * np.stack(leaving, axis=2))
+
+    def correct(self, raw: Array) -> Array:
+        leaving = (raw - self.directivity) / self.tracking
+        return np.asarray(leaving @ np.linalg.inv(np.eye(2) + self.match * leaving))
+
+    def interpolated(self, known: Array, frequency: Array) -> Self:
+        """In size and angle. Beyond the known band the last values hold, and are wrong."""
+
+        def along(values: Array) -> Array:
+            angle = np.interp(frequency, known, np.unwrap(np.angle(values)))
+            return np.asarray(np.interp(frequency, known, np.abs(values)) * np.exp(1j * angle))
+
+        return type(self)(*(np.apply_along_axis(along, 0, term) for term in self))
