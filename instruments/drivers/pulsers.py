@@ -1,0 +1,62 @@
+"""What waveform generators share as pulsers, on channel 1.
+
+Width, period, edge and levels are coupled, so they are set in an order that cannot conflict, and
+then read back.
+"""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from instruments.drivers.checked import CheckedDriver
+from instruments.roles import PulserLimits, PulseTrain
+
+_HIGH, _LOW = ":SOUR1:VOLT:HIGH", ":SOUR1:VOLT:LOW"
+_OPEN_CIRCUIT = 9.9e37
+
+
+class PulserDriver(CheckedDriver):
+    role = "pulser"
+    limits: ClassVar[PulserLimits]
+    longest_period: ClassVar[float] = 1e6
+    least_swing: ClassVar[float] = 2e-3
+    narrowest: ClassVar[tuple[str, ...]]
+    """Commands for the fastest edges and the shortest pulse, which fit into any period."""
+
+    def prepare(self) -> None:
+        self.off()
+        self.reset()
+        # With the load set to INF, the levels are open-circuit voltages behind 50 Ω.
+        self.send(":OUTP1:LOAD INF", ":SOUR1:FUNC PULS")
+
+    def start(self, train: PulseTrain) -> None:
+        self._check(train)
+        self.off()
+        low, high = sorted((train.off_level, train.on_level))
+        # The generator's width is the time spent high, which for a pnp is the off time.
+        width = train.width if train.on_level == high else train.period - train.width
+        levels = [(_HIGH, high), (_LOW, low)]
+        if high < self.link.query_number(f"{_LOW}?") + self.least_swing:
+            levels.reverse()
+        self.send(*self.narrowest)
+        self.apply(self._timing(train.period, width) | dict(levels))
+        self.confirm(":OUTP1:LOAD?", _OPEN_CIRCUIT)
+        self.confirm_word(":SOUR1:FUNC?", "PULS", "PULSE")
+        self.send(":OUTP1 ON")
+        self.confirm_word(":OUTP1?", "ON", "1")
+
+    def off(self) -> None:
+        self.link.write(":OUTP1 OFF")
+        self.confirm_word(":OUTP1?", "OFF", "0")
+
+    def _check(self, train: PulseTrain) -> None:
+        most, shortest = self.limits.level, self.limits.shortest_width
+        for level in (train.off_level, train.on_level):
+            self.require("the pulse level", level, (-most, most), "V")
+        swing = abs(train.on_level - train.off_level)
+        self.require("the pulse height", swing, (self.least_swing, 2 * most), "V")
+        self.require("the period", train.period, (2 * shortest, self.longest_period), "s")
+        self.require("the pulse width", train.width, (shortest, train.period - shortest), "s")
+
+    @abstractmethod
+    def _timing(self, period: float, width: float) -> dict[str, float]:
+        """The settings for the period, the width and the edges, in that order."""

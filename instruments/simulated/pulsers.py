@@ -1,0 +1,148 @@
+"""What waveform generators share: channel 1, with the couplings between its pulse settings."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import ClassVar
+
+from instruments.simulated.emulator import Refusal
+from instruments.simulated.fixtures import Wave
+from instruments.simulated.scpi import ScpiEmulator, choice, real, switch
+
+SOURCE = "[SOURce[1]:]"
+OPEN_CIRCUIT = 9.9e37
+LEAST_WIDTH = 16e-9
+
+_LEAST_SWING = 2e-3
+_MOST_LEVEL = 10.0
+_LONGEST_PERIOD = 1e6
+_EDGES = ("leading", "trailing")
+
+
+class Generator(ScpiEmulator):
+    """Levels are kept as open-circuit voltages. The load setting only rescales the numbers."""
+
+    presets: ClassVar[dict[str, float]]
+    pulse_nodes: ClassVar[tuple[str, ...]] = ("FUNCtion:PULSe",)
+    shortest_period: ClassVar[float]
+    least_gap: ClassVar[float]
+    edges: ClassVar[tuple[float, float]]
+
+    def define(self) -> None:
+        presets = self.presets
+        shapes = choice("SINusoid", "SQUare", "RAMP", "PULSe", "DC")
+        self.setting(f"{SOURCE}FUNCtion", "shape", "SIN", shapes)
+        self.setting("OUTPut[1][:STATe]", "output", False, switch)
+        self.setting("OUTPut[1]:LOAD", "load", presets["load"], self._load)
+        self.setting(f"{SOURCE}FUNCtion:PULSe:PERiod", "period", 1e-3, self._period)
+        self.on(f"{SOURCE}FREQuency <>", self._set_frequency)
+        self.on(f"{SOURCE}FREQuency?", lambda: 1 / self.state["period"])
+        for pulse in (SOURCE + node for node in self.pulse_nodes):
+            self.setting(f"{pulse}:WIDTh", "width", presets["width"], self._width)
+            self.on(f"{pulse}:DCYCle <>", self._set_duty)
+            self.on(f"{pulse}:DCYCle?", lambda: 100 * self.state["width"] / self.state["period"])
+            self.on(f"{pulse}:TRANsition[:BOTH] <>", self._set_edges)
+            for node, key in zip(("LEADing", "TRAiling"), _EDGES, strict=True):
+                self.setting(f"{pulse}:TRANsition:{node}", key, presets["edge"], self._edge)
+        for node, key, sign in (("HIGH", "high", 1), ("LOW", "low", -1)):
+            header, level = f"{SOURCE}VOLTage:{node}", sign * presets["level"]
+            self.on(f"{header}?", partial(self._shown_level, key))
+            self.setting(header, key, level, partial(self._level, key))
+        self.on(f"{SOURCE}VOLTage <>", self._set_amplitude)
+        self.on(f"{SOURCE}VOLTage?", self._amplitude)
+        self.on(f"{SOURCE}VOLTage:OFFSet <>", self._set_offset)
+        self.on(f"{SOURCE}VOLTage:OFFSet?", self._offset)
+
+    def execute(self, line: str) -> bytes:
+        reply, state = super().execute(line), self.state
+        (self.fixtures.live.add if state["output"] else self.fixtures.live.discard)("pulser")
+        self.fixtures.wave = None
+        if state["output"] and state["shape"] == "PULS":
+            phases = [
+                (state["width"], state["high"]),
+                (state["period"] - state["width"], state["low"]),
+            ]
+            (width, pulse), (_, rest) = sorted(phases)
+            edge = max(state[key] for key in _EDGES)  # the fixture knows only one
+            self.fixtures.wave = Wave(rest, pulse, width, state["period"], edge)
+        return reply
+
+    @abstractmethod
+    def _adjusted(self, why: Refusal) -> None:
+        """A value is not as it was set."""
+
+    def _within(self, text: str, low: float, high: float) -> float:
+        value = real(text, low, high)
+        if not low <= value <= high:
+            self._adjusted(Refusal(-222, "Data out of range; value set to limit"))
+        return min(max(value, low), high)
+
+    def _yield(self, key: str, low: float, high: float) -> None:
+        """Makes another setting give way."""
+        if not low <= self.state[key] <= high:
+            self.state[key] = min(max(self.state[key], low), high)
+            self._adjusted(Refusal(-221, f"Settings conflict; {key} changed"))
+
+    def _load(self, text: str) -> float:
+        infinite = text.upper() in ("INF", "INFINITY")
+        return OPEN_CIRCUIT if infinite else self._within(text, 1.0, 1e4)
+
+    def _period(self, text: str) -> float:
+        return self._fit_into(self._within(text, self.shortest_period, _LONGEST_PERIOD))
+
+    def _set_frequency(self, text: str) -> None:
+        frequency = self._within(text, 1 / _LONGEST_PERIOD, 1 / self.shortest_period)
+        self.state["period"] = self._fit_into(1 / frequency)
+
+    def _fit_into(self, period: float) -> float:
+        self._yield("width", LEAST_WIDTH, period - self.least_gap)
+        return period
+
+    def _width(self, text: str) -> float:
+        width = self._within(text, LEAST_WIDTH, self.state["period"] - self.least_gap)
+        for key in _EDGES:
+            self._yield(key, self.edges[0], max(0.625 * width, self.edges[0]))
+        return width
+
+    def _set_duty(self, text: str) -> None:
+        width = self._within(text, 0.0, 100.0) / 100 * self.state["period"]
+        self.state["width"] = self._width(repr(width))
+
+    def _edge(self, text: str) -> float:
+        fastest, slowest = self.edges
+        return self._within(text, fastest, max(min(slowest, 0.625 * self.state["width"]), fastest))
+
+    def _set_edges(self, text: str) -> None:
+        self.state |= dict.fromkeys(_EDGES, self._edge(text))
+
+    def _divider(self) -> float:
+        return float(self.state["load"] / (self.state["load"] + 50.0))
+
+    def _shown_level(self, key: str) -> float:
+        return float(self.state[key] * self._divider())
+
+    def _level(self, key: str, text: str) -> float:
+        most = _MOST_LEVEL * self._divider()
+        level = self._within(text, -most, most) / self._divider()
+        if key == "high":
+            self._yield("low", -_MOST_LEVEL, level - _LEAST_SWING)
+        else:
+            self._yield("high", level + _LEAST_SWING, _MOST_LEVEL)
+        return level
+
+    def _amplitude(self) -> float:
+        return self._shown_level("high") - self._shown_level("low")
+
+    def _offset(self) -> float:
+        return (self._shown_level("high") + self._shown_level("low")) / 2
+
+    def _set_amplitude(self, text: str) -> None:
+        room = _MOST_LEVEL * self._divider() - abs(self._offset())
+        self._span(self._within(text, _LEAST_SWING * self._divider(), 2 * room), self._offset())
+
+    def _set_offset(self, text: str) -> None:
+        room = _MOST_LEVEL * self._divider() - self._amplitude() / 2
+        self._span(self._amplitude(), self._within(text, -room, room))
+
+    def _span(self, amplitude: float, offset: float) -> None:
+        self.state["high"] = (offset + amplitude / 2) / self._divider()
+        self.state["low"] = (offset - amplitude / 2) / self._divider()
