@@ -53,14 +53,22 @@ class Meter:
         series = self._ranges[quantity]
         return next((r for r in series if abs(value) <= self._overrange * r.size), series[-1])
 
-    def sample(self, nplc: float, fixed: Mapping[str, float]) -> Sample:
-        """`fixed` has the size of each range that is not automatic."""
+    def sample(self, nplc: float, fixed: Mapping[str, float], lowest: float = 0.0) -> Sample:
+        """`fixed` has the size of each range that is not automatic.
+
+        An automatic current range is no smaller than `lowest`.
+        """
+
+        def range_used(quantity: str, value: float) -> Range:
+            automatic = max(abs(value), lowest if quantity == "i" else 0.0)
+            return self.range_for(quantity, fixed.get(quantity, automatic))
+
         _, current, _ = self._fixtures.read(self._terminal, 1e-12)
-        lag = self.range_for("i", fixed.get("i", current)).settling / np.log(1000)
+        lag = range_used("i", current).settling / np.log(1000)
         voltage, current, limited = self._fixtures.read(self._terminal, lag)
         readings = []
         for quantity, value in (("v", voltage), ("i", current)):
-            used = self.range_for(quantity, fixed.get(quantity, value))
+            used = range_used(quantity, value)
             gain, offset = self._errors[used]
             noise = used.size * (2e-6 + 1e-6 / nplc**0.85)
             reading = value * (1 + gain) + offset + self._random.normal(scale=noise)
