@@ -1,41 +1,60 @@
-"""The 2602B as its socket sees it. Channel A is on the base and channel B on the collector."""
+"""A 2600B as its links see it. Channel A is on the base and channel B on the collector."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from instruments.simulated.emulator import Emulator, Refusal
 from instruments.simulated.fixtures import Fixtures
-from instruments.simulated.tsp.channel import LINE_FREQUENCY, NO_VALUE, Channel
+from instruments.simulated.meter import LINE_FREQUENCY
+from instruments.simulated.tsp import families
+from instruments.simulated.tsp.channel import MOST_READINGS, NO_VALUE, Channel
 from instruments.simulated.tsp.objects import Objects, between, whole
 from instruments.simulated.tsp.triggers import Blender, Events, Sweeper, Timer
 
 _LONGEST_LINE = 1024
-_MOST_READINGS = 150_000
+_INTERLOCK_BIT = 1 << 11
+_BINARY_TYPES = {2: "f4", 3: "f8"}
 
 
-class Keithley2602B(Emulator):
-    identity = "Keithley Instruments Inc., Model 2602B, SIMULATED, 3.2.2"
+class Keithley2600(Emulator):
+    links = ("socket", "serial", "gpib")
+    model: ClassVar[str]
+    family: ClassVar[families.Family]
+
+    def __init_subclass__(cls) -> None:
+        cls.identity = f"Keithley Instruments Inc., Model {cls.model}, SIMULATED, 3.2.2"
 
     def __init__(self, fixtures: Fixtures, random: np.random.Generator) -> None:
         super().__init__(fixtures, random)
+        self.interlock_closed = False
         self._printed: list[str] = []
+        self._script: list[str] | None = None
         self._objects = objects = Objects(self.queue)
         events = Events(objects, self.clock)
         self._bus_trigger = events.output("trigger")
-        channels = [Channel(f"smu{x}", k, objects, fixtures, random) for k, x in enumerate("ab")]
+        channels = [
+            Channel(name, k, self.family, objects, fixtures, random, lambda: self.interlock_closed)
+            for k, name in enumerate(("smua", "smub"))
+        ]
         self._sweepers = [Sweeper(channel, events) for channel in channels]
         self._timers = [Timer(f"trigger.timer.{k}", events) for k in range(1, 9)]
         self._blenders = [Blender(f"trigger.blender.{k}", events) for k in range(1, 7)]
 
-        objects.constants("localnode", model="2602B", serialno="SIMULATED", linefreq=LINE_FREQUENCY)
+        objects.constants(
+            "localnode", model=self.model, serialno="SIMULATED", linefreq=LINE_FREQUENCY
+        )
         objects.setting("localnode.prompts", 0, whole(0, 1))
         objects.setting("localnode.showerrors", 0, whole(0, 1))
-        objects.constants("format", ASCII=1)
-        objects.setting("format.data", 1, whole(1, 1))
+        objects.constants("format", ASCII=1, REAL32=2, REAL64=3, BIGENDIAN=0, LITTLEENDIAN=1)
+        objects.setting("format.data", 1, whole(1, 3))
+        objects.setting("format.byteorder", 1, whole(0, 1))
         objects.setting("format.asciiprecision", 6, whole(1, 16))
         objects.reading("status.operation.sweeping.condition", self._sweeping)
+        objects.reading(
+            "status.measurement.condition", lambda: _INTERLOCK_BIT * self.interlock_closed
+        )
         objects.reading("errorqueue.count", lambda: len(self.errors))
         objects.function("errorqueue.clear", lambda: self.errors.clear())
         objects.function("errorqueue.next", self._next_error)
@@ -54,16 +73,30 @@ class Keithley2602B(Emulator):
             "*RST": self._reset,
             "*CLS": self.errors.clear,
             "ABORT": lambda: self._objects.run("smua.abort() smub.abort()"),
+            "LOADANDRUNSCRIPT": self._begin_script,
         }
         if len(line) > _LONGEST_LINE:
             self.queue(Refusal(-363, "Input buffer overrun"))
+        elif self._script is not None:
+            self._collect(self._script, line)
         else:
             common.get(line.upper(), lambda: self._objects.run(line))()
         while self.errors and self._objects.values["localnode.showerrors"]:
             self._print(", ", self._next_error()[:2])
         if self._objects.values["localnode.prompts"]:
-            self._printed.append("TSP?" if self.errors else "TSP>")
+            ready = "TSP?" if self.errors else "TSP>"
+            self._printed.append(ready if self._script is None else ">>>>")
         return "".join(f"{text}\n" for text in self._printed).encode("latin-1")
+
+    def _begin_script(self) -> None:
+        self._script = []
+
+    def _collect(self, script: list[str], line: str) -> None:
+        if line == "endscript":
+            self._script = None
+            self._objects.run("\n".join(script))
+        else:
+            script.append(line)
 
     def _reset(self) -> None:
         for owner in ("smu", "trigger", "format"):
@@ -92,6 +125,34 @@ class Keithley2602B(Emulator):
 
     def _print_buffers(self, first: Any, last: Any, *buffers: Any) -> None:
         columns = [self._objects.named_series(buffer) for buffer in buffers]
-        rows = range(whole(1, _MOST_READINGS)(first) - 1, whole(0, _MOST_READINGS)(last))
+        rows = range(whole(1, MOST_READINGS)(first) - 1, whole(0, MOST_READINGS)(last))
         values = [each[row] if row < len(each) else NO_VALUE for row in rows for each in columns]
-        self._print(", ", values)
+        if kind := _BINARY_TYPES.get(self._objects.values["format.data"]):
+            order = "<" if self._objects.values["format.byteorder"] else ">"
+            self._printed.append("#0" + np.array(values, order + kind).tobytes().decode("latin-1"))
+        else:
+            self._print(", ", values)
+
+
+class Keithley2602B(Keithley2600):
+    model, family = "2602B", families.FORTY_VOLTS
+
+
+class Keithley2604B(Keithley2600):
+    model, family = "2604B", families.FORTY_VOLTS
+
+
+class Keithley2612B(Keithley2600):
+    model, family = "2612B", families.TWO_HUNDRED_VOLTS
+
+
+class Keithley2614B(Keithley2600):
+    model, family = "2614B", families.TWO_HUNDRED_VOLTS
+
+
+class Keithley2634B(Keithley2600):
+    model, family = "2634B", families.DOWN_TO_1_NA
+
+
+class Keithley2636B(Keithley2600):
+    model, family = "2636B", families.DOWN_TO_100_PA

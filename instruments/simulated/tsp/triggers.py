@@ -1,4 +1,4 @@
-"""The 2602B's trigger model: events, timers, blenders, and the sweep of each channel."""
+"""The 2600B's trigger model: events, timers, blenders, and the sweep of each channel."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 from instruments.simulated.clock import Clock
 from instruments.simulated.emulator import Refusal
-from instruments.simulated.tsp.channel import LEAST_LIMIT, MOST, OTHER, Channel
+from instruments.simulated.tsp.channel import OTHER, Channel
 from instruments.simulated.tsp.objects import Objects, ScriptError, between, whole
 
 _MOST_COUNT = 100_000
@@ -120,11 +120,12 @@ class Sweeper:
         objects.setting(f"{path}.count", 1, whole(1, _MOST_COUNT))
         for quantity in "vi":
             objects.function(f"{path}.source.list{quantity}", partial(self._list, quantity))
-            objects.setting(f"{path}.source.limit{quantity}", 0.0, partial(_sweep_limit, quantity))
+            objects.setting(f"{path}.source.limit{quantity}", 0.0, partial(self._limit, quantity))
         for quantities in ("i", "v", "iv"):
             objects.function(f"{path}.measure.{quantities}", partial(self._measure, quantities))
         objects.function(f"{path}.initiate", self._initiate)
         objects.function(f"{channel.name}.abort", self.reset)
+        objects.function(f"{channel.name}.reset", self._reset_channel)
 
     @property
     def running(self) -> bool:
@@ -134,10 +135,18 @@ class Sweeper:
         self._steps = self._awaited = self._channel.swept = None
         self._channel.apply()
 
+    def _reset_channel(self) -> None:
+        self._channel.objects.reset(f"{self._channel.name}.")
+        self.reset()
+
     def _list(self, quantity: str, levels: Any) -> None:
         if not isinstance(levels, list) or not levels:
             raise ScriptError("a table of numbers was expected")
-        self._levels = quantity, [between(-MOST[quantity], MOST[quantity])(v) for v in levels]
+        self._levels = quantity, [self._channel.family.level(quantity, v) for v in levels]
+
+    def _limit(self, quantity: str, value: Any) -> float:
+        """Zero stands for the channel's ordinary limit."""
+        return 0.0 if value == 0 else self._channel.family.limit(quantity, value)
 
     def _measure(self, quantities: str, *buffers: Any) -> None:
         if len(buffers) != len(quantities):
@@ -155,7 +164,9 @@ class Sweeper:
         if channel["trigger.source.action"]:
             if not levels or quantity != channel.forced:
                 raise Refusal(-221, "Settings conflict; no sweep for this source function")
-            channel.check_level(quantity, max(map(abs, levels)), limit)
+            peak = max(map(abs, levels))
+            channel.check_level(quantity, peak, limit)
+            channel.check_interlock(peak, limit)
         if channel["trigger.measure.action"]:
             channel.start_buffers(self._measured[1])
         self._detected.clear()
@@ -208,8 +219,3 @@ class Sweeper:
                 return
             self._detected.discard(step)
         self._steps = None
-
-
-def _sweep_limit(quantity: str, value: Any) -> float:
-    """Zero stands for the channel's ordinary limit."""
-    return 0.0 if value == 0 else between(LEAST_LIMIT[quantity], MOST[quantity])(value)

@@ -1,0 +1,97 @@
+"""What sets the 2600B models apart: ranges, output envelope and interlock."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from instruments.simulated.emulator import Refusal
+from instruments.simulated.meter import Range, Ranges
+from instruments.simulated.tsp.objects import between
+
+
+@dataclass(frozen=True)
+class Family:
+    ranges: Ranges
+    most: Mapping[str, float]
+    least_limits: Mapping[str, float]
+    default_limits: Mapping[str, float]
+    corner: tuple[float, float]
+    """Volts and amperes, of which an output may pass only one."""
+    unlocked_range: float = math.inf
+    """The highest voltage range that works with the interlock open."""
+
+    def level(self, quantity: str, value: Any) -> float:
+        return between(-self.most[quantity], self.most[quantity])(value)
+
+    def limit(self, quantity: str, value: Any) -> float:
+        return between(self.least_limits[quantity], self.most[quantity])(value)
+
+    def check_safe_area(self, volts: float, amperes: float) -> None:
+        if abs(volts) > self.corner[0] and abs(amperes) > self.corner[1]:
+            raise Refusal(5007, "Operation would exceed safe operating area of the instrument")
+
+
+_FROM_1_UA_TO_1_A = (
+    Range(1e-6, 2.5e-4, 500e-12, 2e-3),
+    Range(1e-5, 2.5e-4, 1.5e-9, 500e-6),
+    Range(1e-4, 2e-4, 25e-9, 150e-6),
+    Range(1e-3, 2e-4, 200e-9, 100e-6),
+    Range(1e-2, 2e-4, 2.5e-6, 80e-6),
+    Range(0.1, 2e-4, 20e-6, 80e-6),
+    Range(1.0, 3e-4, 1.5e-3, 80e-6),
+)
+
+FORTY_VOLTS = Family(
+    ranges={
+        "v": (
+            Range(0.1, 1.5e-4, 150e-6),
+            Range(1.0, 1.5e-4, 200e-6),
+            Range(6.0, 1.5e-4, 1e-3),
+            Range(40.0, 1.5e-4, 8e-3),
+        ),
+        "i": (
+            Range(1e-7, 5e-4, 100e-12, 20e-3),
+            *_FROM_1_UA_TO_1_A,
+            Range(3.0, 5e-4, 3.5e-3, 80e-6),
+        ),
+    },
+    most={"v": 40.4, "i": 3.03},
+    least_limits={"v": 10e-3, "i": 10e-9},
+    default_limits={"v": 40.0, "i": 1.0},
+    corner=(6.06, 1.01),
+)
+
+
+def _to_200_volts(*below_1_ua: Range) -> Ranges:
+    return {
+        "v": (
+            Range(0.2, 1.5e-4, 225e-6),
+            Range(2.0, 2e-4, 350e-6),
+            Range(20.0, 1.5e-4, 5e-3),
+            Range(200.0, 1.5e-4, 50e-3),
+        ),
+        "i": (*below_1_ua, *_FROM_1_UA_TO_1_A, Range(1.5, 5e-4, 3.5e-3, 80e-6)),
+    }
+
+
+TWO_HUNDRED_VOLTS = Family(
+    ranges=_to_200_volts(Range(1e-7, 6e-4, 100e-12, 20e-3)),
+    most={"v": 202.0, "i": 1.515},
+    least_limits={"v": 20e-3, "i": 10e-9},
+    default_limits={"v": 20.0, "i": 0.1},
+    corner=(20.2, 0.101),
+    unlocked_range=20.0,
+)
+
+_NANOAMPERES = (
+    Range(1e-9, 15e-4, 240e-15, 150e-3),
+    Range(1e-8, 15e-4, 3e-12, 40e-3),
+    Range(1e-7, 6e-4, 40e-12, 20e-3),
+)
+DOWN_TO_1_NA = replace(
+    TWO_HUNDRED_VOLTS, ranges=_to_200_volts(*_NANOAMPERES), least_limits={"v": 20e-3, "i": 100e-12}
+)
+DOWN_TO_100_PA = replace(
+    DOWN_TO_1_NA, ranges=_to_200_volts(Range(1e-10, 15e-4, 120e-15, 150e-3), *_NANOAMPERES)
+)
