@@ -48,9 +48,10 @@ def test_a_long_sweep_of_nanoamperes_keeps_its_digits():
     np.testing.assert_allclose(readings.vce, levels * 1e7, rtol=0.01)
 
 
-def test_an_instruments_error_stops_the_sweep_before_an_output_is_on():
+def test_an_instruments_error_stops_the_sweep_before_an_output_is_on(monkeypatch):
     too_much = Drive("voltage", (30.0,), 2.0)
     with connected("keithley_2602b") as (bench, smu):
+        monkeypatch.setattr(smu, "check", lambda sweep: None)
         with pytest.raises(rig.InstrumentError, match="safe operating area"):
             smu.sweep(Sweep(too_much, too_much), four_wire=False)
         smu.off()

@@ -1,32 +1,29 @@
-"""Keithley 2602B, both channels in step, by the TSP trigger model.
+"""Keithley 2600B, both channels in step, by the TSP trigger model.
 
 Commands are those of the Series 2600B Reference Manual. Timing is in the instrument, and every
 sweep ends at zero by itself.
 """
 
-import math
+from dataclasses import replace
 
-import numpy as np
-
-from instruments.drivers.base import Driver, number, valid, wait_until
+from instruments.drivers.base import number, valid
+from instruments.drivers.source import SourceDriver, readings_from
 from instruments.link import TIMEOUT
 from instruments.roles import Bias, Drive, Pulse, Readings, SourceLimits, Sweep
 from models.basics import Array
-from models.errors import InputError
 
-_DC_DELAY = 0.05  # the 100 nA range settles in 20 ms, before cable capacitance
 _PULSE_APERTURE = 100e-6
 _MEASURE_OVERHEAD = 60e-6
 _LOWEST_PULSE_RANGE = 10e-6  # lower ranges take milliseconds to settle
 _VALUES_PER_LINE = 40  # keeps a line under 1 kB
-_RAMP_STEP = 0.5  # volts: a larger step would pass a bias tee into the analyzer
+_READING_TIME = 0.025
 _COMPLIANCE_BIT = 0x40
+_INTERLOCK_BIT = 0x800
 
 
-class Keithley2602B(Driver):
+class Keithley2602B(SourceDriver):
     title = "Keithley 2602B"
     model_pattern = "Model2602B"
-    role = "source"
     channels = ("a", "b")
     limits = SourceLimits(
         envelope=((6.0, 3.0), (40.0, 1.0)),
@@ -34,10 +31,9 @@ class Keithley2602B(Driver):
         least_current_limit=10e-9,
         current_floor=1e-9,
         shortest_pulses=((10e-6, 800e-6), (100e-6, 400e-6), (3.0, 300e-6)),
-        point_time=_DC_DELAY + 0.025,
+        point_time=0.05 + _READING_TIME,  # the 100 nA range settles in 20 ms, without cables
     )
-
-    _held: Bias | None = None
+    _lowest_range = 100e-9
 
     @property
     def _smus(self) -> tuple[str, ...]:
@@ -53,10 +49,8 @@ class Keithley2602B(Driver):
         self.raise_errors("reset()")
 
     def sweep(self, sweep: Sweep, four_wire: bool) -> Readings:
-        if sweep.pulse and sweep.pulse.width < self.limits.shortest_pulse(sweep):
-            raise InputError(f"{self.link.name} cannot settle within {sweep.pulse.width:g} s")
-        if self._held:
-            self.off()
+        self.check(sweep)
+        self._make_way(sweep)
         drives = list(zip(self._smus, (sweep.base, sweep.collector), strict=True))
         for smu, drive in drives:
             self._configure(smu, drive, four_wire, pulsed=bool(sweep.pulse))
@@ -71,16 +65,13 @@ class Keithley2602B(Driver):
         self._run(sweep)
         self.off()
         self.raise_errors("running a sweep")
-        (ib, vbe, base_limited), (ic, vce, collector_limited) = (
-            self._fetch(smu, sweep.count) for smu in self._smus
-        )
-        return Readings(vbe, ib, vce, ic, base_limited | collector_limited)
+        base, collector = (self._fetch(smu, sweep.count) for smu in self._smus)
+        return readings_from(base, collector, _COMPLIANCE_BIT)
 
     def hold(self, bias: Bias) -> Readings:
+        self.check(bias.as_sweep)
+        self._make_way(bias)
         drives = list(zip(self._smus, (bias.base, bias.collector), strict=True))
-        held = self._held
-        if held and (held.base.force, held.collector.force) != tuple(d.force for _, d in drives):
-            self.off()
         for smu, drive in drives:
             if self._held:
                 self.link.write(f"{smu}.source.limit{_limited(drive)}={number(drive.limit)}")
@@ -122,6 +113,11 @@ class Keithley2602B(Driver):
         except ValueError:
             raise self.link.fault("errorqueue.next()", f"it answered {code[:60]!r}") from None
 
+    def _interlock_closed(self) -> bool:
+        return bool(
+            int(self.link.query_number("print(status.measurement.condition)")) & _INTERLOCK_BIT
+        )
+
     def _configure(self, smu: str, drive: Drive, four_wire: bool, pulsed: bool) -> None:
         forced, limited = _forced(drive), _limited(drive)
         settings = [
@@ -150,7 +146,8 @@ class Keithley2602B(Driver):
                 f"measure.autorange{limited}={smu}.AUTORANGE_ON",
                 "measure.nplc=1",
                 f"measure.autozero={smu}.AUTOZERO_AUTO",
-                f"measure.delay={number(_DC_DELAY)}",
+                f"measure.delay={number(self.limits.point_time - _READING_TIME)}",
+                *(f"{side}.lowrangei={self._lowest_range}" for side in ("source", "measure")),
             ]
         self._send(smu, settings)
 
@@ -241,37 +238,52 @@ class Keithley2602B(Driver):
         finished = [0, sweep.count, sweep.count]
         # Auto-ranging and auto-zero can take several times the nominal time.
         each = 1.5 * sweep.pulse.period if sweep.pulse else 6 * self.limits.point_time
-        allowed = TIMEOUT + sweep.count * each
-        if not wait_until(lambda: self.link.query_numbers(progress, 3) == finished, allowed):
-            self.raise_errors("running a sweep")
-            raise self.link.fault("*TRG", f"the sweep did not finish within {allowed:.3g} s")
+        self._await(lambda: self.link.query_numbers(progress, 3) == finished, sweep.count * each)
 
-    def _fetch(self, smu: str, count: int) -> tuple[Array, Array, Array]:
-        buffers = f"{smu}.nvbuffer1.readings,{smu}.nvbuffer2.readings,{smu}.nvbuffer1.statuses"
-        values = self.link.query_numbers(
-            f"printbuffer(1,{count},{buffers})", 3 * count, TIMEOUT + 0.05 * count
-        )
-        current, voltage, status = valid(values).reshape(count, 3).T
-        return current, voltage, np.nan_to_num(status).astype(int) & _COMPLIANCE_BIT != 0
+    def _fetch(self, smu: str, count: int) -> Array:
+        buffers = f"{smu}.nvbuffer2.readings,{smu}.nvbuffer1.readings,{smu}.nvbuffer1.statuses"
+        return self._rows(f"printbuffer(1,{count},{buffers})", count)
 
     def _ramp(self, target: Bias | None) -> None:
-        """Moves from the held levels to the target's, or to zero, timed by the instrument."""
-        ends, self._held = (self._held, target), target
-        moves, steps = [], 1
-        for smu, terminal in zip(self._smus, ("base", "collector"), strict=True):
-            drives = [getattr(bias, terminal) if bias else None for bias in ends]
-            start, stop = (drive.levels[0] if drive else 0.0 for drive in drives)
-            forced = _forced(next(filter(None, drives)))
-            moves.append((f"{smu}.source.level{forced}", start, stop))
-            steps = max(steps, math.ceil(abs(stop - start) / _RAMP_STEP))
+        """Timed by the instrument."""
+        steps, moves = self._begin_ramp(target)
         body = " ".join(
-            f"{level}=({number(start)})*(1-k/{steps})+({number(stop)})*k/{steps}"
-            for level, start, stop in moves
+            f"{smu}.source.level{_forced(drive)}="
+            f"({number(start)})*(1-k/{steps})+({number(stop)})*k/{steps}"
+            for smu, (drive, start, stop) in zip(self._smus, moves, strict=True)
         )
         self.link.write(f"for k=1,{steps} do {body} delay(0.005) end")
 
     def _send(self, owner: str, settings: list[str]) -> None:
         self.link.write(" ".join(f"{owner}.{setting}" for setting in settings))
+
+
+class Keithley2604B(Keithley2602B):
+    title, model_pattern = "Keithley 2604B", "Model2604B"
+
+
+class Keithley2612B(Keithley2602B):
+    title, model_pattern = "Keithley 2612B", "Model2612B"
+    limits = replace(
+        Keithley2602B.limits,
+        envelope=((20.0, 1.5), (200.0, 0.1)),
+        least_voltage_limit=20e-3,
+        unlocked_voltage=20.0,  # all of the 200 V range needs the interlock
+    )
+
+
+class Keithley2614B(Keithley2612B):
+    title, model_pattern = "Keithley 2614B", "Model2614B"
+
+
+class Keithley2634B(Keithley2612B):
+    title, model_pattern = "Keithley 2634B", "Model2634B"
+    limits = replace(Keithley2612B.limits, current_floor=30e-12, point_time=0.1 + _READING_TIME)
+    _lowest_range = 10e-9  # it settles in 40 ms, and the next one down takes 150 ms
+
+
+class Keithley2636B(Keithley2634B):
+    title, model_pattern = "Keithley 2636B", "Model2636B"
 
 
 def _forced(drive: Drive) -> str:

@@ -1,0 +1,118 @@
+"""What the drivers of two-channel SMUs share: the range check, the interlock and the held bias."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from instruments.drivers.base import Driver, valid, wait_until
+from instruments.link import TIMEOUT
+from instruments.roles import Bias, Drive, Readings, SourceLimits, Sweep
+from models.basics import Array
+from models.errors import InputError
+from models.units import show
+
+_RAMP_STEP = 0.5  # volts: a larger step would pass a bias tee into the analyzer
+
+
+class Move(NamedTuple):
+    """One terminal's part in a ramp."""
+
+    drive: Drive
+    start: float
+    stop: float
+
+
+def readings_from(base: Array, collector: Array, compliance_bits: int) -> Readings:
+    """Each terminal has a row of volts, one of amperes, and one of status words."""
+    status = np.nan_to_num([base[2], collector[2]]).astype(int)
+    limited = np.any(status & compliance_bits, axis=0)
+    return Readings(base[0], base[1], collector[0], collector[1], limited)
+
+
+class SourceDriver(Driver):
+    role = "source"
+    limits: ClassVar[SourceLimits]
+
+    _held: Bias | None = None
+
+    def check(self, sweep: Sweep) -> None:
+        """Refuses what is beyond the instrument. It sends nothing, and nothing is ever clipped."""
+        if not 0 < sweep.count == len(sweep.collector.levels):
+            raise self._cannot("sweep unless base and collector have the same number of levels")
+        self._check_drive("base", sweep.base)
+        self._check_drive("collector", sweep.collector)
+        if not (pulse := sweep.pulse):
+            return
+        if not self.limits.shortest_pulses:
+            raise self._cannot("pulse")
+        if not pulse.width >= self.limits.shortest_pulse(sweep):
+            raise self._cannot(f"settle within {pulse.width:g} s")
+        if not pulse.width <= pulse.period < math.inf:
+            raise self._cannot(f"repeat a pulse of {pulse.width:g} s every {pulse.period:g} s")
+
+    @abstractmethod
+    def _interlock_closed(self) -> bool:
+        """Asked only before a voltage that needs it."""
+
+    def _check_drive(self, terminal: str, drive: Drive) -> None:
+        if not all(map(math.isfinite, (*drive.levels, drive.limit))):
+            raise self._cannot(f"set the {terminal} to a value that is not a number")
+        volts, amperes = drive.most_voltage, drive.most_current
+        if not any(volts <= v and amperes <= i for v, i in self.limits.envelope):
+            raise self._cannot(f"give the {terminal} {show(volts, 'V')} with {show(amperes, 'A')}")
+        least, unit = {
+            "voltage": (self.limits.least_current_limit, "A"),
+            "current": (self.limits.least_voltage_limit, "V"),
+        }[drive.force]
+        if drive.limit < least:
+            raise self._cannot(f"limit the {terminal} to less than {show(least, unit)}")
+
+    def _cannot(self, what: str) -> InputError:
+        return InputError(f"{self.link.name}, a {self.title}, cannot {what}")
+
+    def _make_way(self, request: Sweep | Bias) -> None:
+        """Asks for the interlock if it is needed, and ends a bias that cannot lead to the next."""
+        volts = max(request.base.most_voltage, request.collector.most_voltage)
+        if volts > self.limits.unlocked_voltage and not self._interlock_closed():
+            raise self.link.fault(
+                f"asking for {show(volts, 'V')}",
+                "its interlock is open. Close the fixture's cover.",
+            )
+        if self._held and not (isinstance(request, Bias) and self._can_ramp(self._held, request)):
+            self.off()
+
+    def _can_ramp(self, held: Bias, target: Bias) -> bool:
+        """The new limits are set first, so they have to suit the old levels too."""
+        pairs = (held.base, target.base), (held.collector, target.collector)
+        base, collector = (replace(new, levels=old.levels + new.levels) for old, new in pairs)
+        try:
+            self.check(Sweep(base, collector))
+        except InputError:
+            return False
+        return all(old.force == new.force for old, new in pairs)
+
+    def _begin_ramp(self, target: Bias | None) -> tuple[int, list[Move]]:
+        """The number of steps, and the moves from the held levels to the target's or to zero."""
+        ends, self._held = (self._held, target), target
+        moves = []
+        for terminal in ("base", "collector"):
+            drives = [getattr(bias, terminal) if bias else None for bias in ends]
+            start, stop = (drive.levels[0] if drive else 0.0 for drive in drives)
+            moves.append(Move(next(filter(None, drives)), start, stop))
+        longest = max(abs(move.stop - move.start) for move in moves)
+        return max(math.ceil(longest / _RAMP_STEP), 1), moves
+
+    def _await(self, finished: Callable[[], bool], seconds: float) -> None:
+        allowed = TIMEOUT + seconds
+        if not wait_until(finished, allowed):
+            self.raise_errors("running a sweep")
+            raise self.link.fault("a trigger", f"the sweep did not finish within {allowed:.3g} s")
+
+    def _rows(self, query: str, count: int) -> Array:
+        """Of a reply that has three numbers for each point."""
+        values = self.link.query_numbers(query, 3 * count, TIMEOUT + 0.05 * count)
+        return valid(values).reshape(count, 3).T
