@@ -1,0 +1,249 @@
+"""Keysight B2902A and B2912A, both channels in step on equal trigger timers.
+
+Commands are those of the B2900 SCPI Command Reference. Source and measurement have separate trigger
+systems that do not wait for each other, so each step is given all the time that it could need.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from instruments.drivers.base import number
+from instruments.drivers.source import SourceDriver, readings_from
+from instruments.roles import Bias, Drive, Pulse, Readings, SourceLimits, Sweep
+from models.basics import Array
+
+_DC_DELAY = 0.05  # the lowest ranges settle in 10 ms, before cable capacitance
+_DC_PERIOD = 0.12  # a line cycle after the delay, and as long as the delay again for ranging
+_PULSE_APERTURE = 100e-6
+_PULSE_MARGIN = 20e-6  # from the end of the reading to the end of the pulse
+_MOST_POINTS = 2499  # a list holds one more, for the closing zero
+_SHARED_CURRENT = 4.0
+_LOW_VOLTAGE, _HIGH_VOLTAGE_WEIGHT = 6.0, 1.6
+_COMPLIANCE_BITS = 0b110
+_IDLE_BITS = 0b100_1001_0010  # source and measurement of both channels
+_BOTH = "(@1,2)"
+
+
+class KeysightB2902A(SourceDriver):
+    title = "Keysight B2902A"
+    model_pattern = "B2902A"
+    channels = ("1", "2")
+    limits = SourceLimits(
+        envelope=((6.0, 3.0), (21.0, 1.5), (210.0, 0.1)),
+        least_voltage_limit=20e-3,
+        least_current_limit=10e-9,
+        current_floor=1e-9,
+        shortest_pulses=((110e-9, 12e-3), (1.1e-6, 1e-3), (3.0, 600e-6)),
+        point_time=_DC_PERIOD,
+        unlocked_voltage=42.0,
+    )
+
+    def prepare(self) -> None:
+        self.off()
+        self.link.write("*RST")
+        self.link.write("*CLS")
+        self._send("FORM ASC", "FORM:ELEM:SENS VOLT,CURR,STAT")
+        for c in self.channels:
+            self._send(
+                f"OUTP{c}:ON:AUTO OFF",  # or starting a measurement would switch the output on
+                f"OUTP{c}:OFF:MODE NORM",
+                f"SOUR{c}:FUNC:TRIG:CONT OFF",
+                # Automatic waits differ by range, and would move a reading out of its pulse.
+                f"SOUR{c}:WAIT OFF",
+                f"SENS{c}:WAIT OFF",
+                f'SENS{c}:FUNC "VOLT","CURR"',
+                f"SOUR{c}:CURR:RANG:AUTO:LLIM MIN",
+                f"SENS{c}:CURR:RANG:AUTO:LLIM MIN",
+            )
+        self.raise_errors("*RST")
+        for c in self.channels:
+            self.confirm(f":OUTP{c}:ON:AUTO?", 0)
+
+    def check(self, sweep: Sweep) -> None:
+        super().check(sweep)
+        load = sum(
+            drive.most_current * (_HIGH_VOLTAGE_WEIGHT if drive.most_voltage > _LOW_VOLTAGE else 1)
+            for drive in (sweep.base, sweep.collector)
+        )
+        if round(load, 9) > _SHARED_CURRENT:
+            raise self._cannot(
+                f"give its two channels more than {_SHARED_CURRENT:g} A together, "
+                f"a current above {_LOW_VOLTAGE:g} V counting {_HIGH_VOLTAGE_WEIGHT:g} times"
+            )
+
+    def sweep(self, sweep: Sweep, four_wire: bool) -> Readings:
+        self.check(sweep)
+        self._make_way(sweep)
+        parts = [
+            self._sweep_part(sweep, slice(first, first + _MOST_POINTS), four_wire)
+            for first in range(0, sweep.count, _MOST_POINTS)
+        ]
+        base, collector = np.concatenate(parts, axis=-1)
+        return readings_from(base, collector, _COMPLIANCE_BITS)
+
+    def hold(self, bias: Bias) -> Readings:
+        self.check(bias.as_sweep)
+        self._make_way(bias)
+        drives = self._drives(bias)
+        if self._held:
+            # The limit that falls goes first, since the channels share their current.
+            before = self._drives(self._held)
+            for c in sorted(drives, key=lambda c: drives[c].limit > before[c].limit):
+                self._send(f"{_limit(c, drives[c])} {number(drives[c].limit)}")
+        for c, drive in drives.items():
+            if not self._held:
+                self._configure(c, drive, four_wire=False, pulse=None)
+            self._send(
+                f"TRIG{c}:ACQ:SOUR AINT",
+                f"TRIG{c}:ACQ:COUN 1",
+                f"TRIG{c}:ACQ:DEL {number(bias.settle + _DC_DELAY)}",
+            )
+        self.raise_errors("setting up a bias")
+        for c, drive in drives.items():
+            self._confirm_drive(c, drive, None)
+        self._switch_on()
+        self._ramp(bias)
+        self._run("INIT:ACQ", bias.settle + _DC_PERIOD)
+        base, collector = self._fetch(1)
+        return readings_from(base, collector, _COMPLIANCE_BITS)
+
+    def off(self) -> None:
+        self._send(f"ABOR:ALL {_BOTH}")
+        if self._held:
+            self._ramp(None)
+        for c in self.used_channels:  # the base first, so that it never drives a dead collector
+            self._send(f"OUTP{c} OFF")
+        query = ":OUTP1?;:OUTP2?"
+        if any(self.link.query_numbers(query, 2)):
+            raise self.link.fault(query, "an output is still on")
+
+    def _interlock_closed(self) -> bool:
+        return not self.link.query_number(":SYST:INT:TRIP?")
+
+    def _drives(self, request: Sweep | Bias) -> dict[str, Drive]:
+        return dict(zip(self.used_channels, (request.base, request.collector), strict=True))
+
+    def _sweep_part(self, sweep: Sweep, points: slice, four_wire: bool) -> Array:
+        pulse, count = sweep.pulse, len(sweep.base.levels[points])
+        drives = self._drives(sweep)
+        for c, drive in drives.items():
+            self._configure(c, drive, four_wire, pulse)
+            self._load(c, replace(drive, levels=drive.levels[points]), pulse)
+        self.raise_errors("setting up a sweep")
+        for c, drive in drives.items():
+            self._confirm_drive(c, drive, pulse)
+        self._switch_on()
+        self._run("INIT", (count + 1) * _period(pulse))
+        self.off()
+        return self._fetch(count)
+
+    def _configure(self, c: str, drive: Drive, four_wire: bool, pulse: Pulse | None) -> None:
+        source, sense = f"SOUR{c}:{_forced(drive)}", f"SENS{c}:{_limited(drive)}"
+        self._send(
+            # A level left by the last request could put the new limit beyond the envelope.
+            *(f"SOUR{c}:VOLT 0", f"SOUR{c}:CURR 0"),
+            f"SOUR{c}:FUNC:MODE {_forced(drive)}",
+            f"SOUR{c}:FUNC:SHAP {_shape(pulse)}",
+            f"{source}:MODE FIX",
+            f"{source}:RANG:AUTO {'OFF' if pulse else 'ON'}",
+            f"{sense}:RANG:AUTO {'OFF' if pulse else 'ON'}",
+            f"SOUR{c}:SWE:RANG {'FIX' if pulse else 'AUTO'}",
+            f"{_limit(c, drive)} {number(drive.limit)}",
+            f"SENS{c}:REM {'ON' if four_wire else 'OFF'}",
+        )
+        if pulse:
+            self._send(
+                f"{source}:RANG {number(drive.peak)}",
+                f"{sense}:RANG {number(drive.limit)}",
+                f"{sense}:APER {number(_PULSE_APERTURE)}",
+                f"SOUR{c}:PULS:DEL 0",
+                f"SOUR{c}:PULS:WIDT {number(_width(pulse))}",
+            )
+        else:
+            self._send(f"{sense}:NPLC 1")
+
+    def _load(self, c: str, drive: Drive, pulse: Pulse | None) -> None:
+        """Steps end with a zero that is not measured, whatever the output does after a list."""
+        levels = drive.levels if pulse else (*drive.levels, 0.0)
+        delay = _width(pulse) - _PULSE_APERTURE - _PULSE_MARGIN if pulse else _DC_DELAY
+        self._send(f"SOUR{c}:LIST:{_forced(drive)} {','.join(map(number, levels))}")
+        self._send(
+            f"SOUR{c}:{_forced(drive)}:MODE LIST",
+            f"TRIG{c}:ALL:SOUR TIM",
+            f"TRIG{c}:ALL:TIM {number(_period(pulse))}",
+            f"TRIG{c}:TRAN:COUN {len(levels)}",
+            f"TRIG{c}:TRAN:DEL 0",
+            f"TRIG{c}:ACQ:COUN {len(drive.levels)}",
+            f"TRIG{c}:ACQ:DEL {number(delay)}",
+        )
+
+    def _confirm_drive(self, c: str, drive: Drive, pulse: Pulse | None) -> None:
+        query, expected = f":SOUR{c}:FUNC:MODE?;SHAP?", f"{_forced(drive)};{_shape(pulse)}"
+        if (found := self.link.query(query)) != expected:
+            raise self.link.fault(query, f"it reads {found[:40]} where {expected} was set.")
+        self.confirm(f":{_limit(c, drive)}?", drive.limit)
+        if pulse:
+            self.confirm(f":SOUR{c}:PULS:WIDT?", _width(pulse))
+            self.confirm(f":TRIG{c}:TRAN:TIM?", _period(pulse))
+
+    def _switch_on(self) -> None:
+        self._send(*(f"OUTP{c} ON" for c in self.used_channels[::-1]))
+        self.raise_errors("switching the outputs on")
+
+    def _run(self, start: str, seconds: float) -> None:
+        self._send(f"{start} {_BOTH}")
+        self.raise_errors(start)
+        self._await(self._is_idle, 1.5 * seconds)
+
+    def _is_idle(self) -> bool:
+        return int(self.link.query_number(":STAT:OPER:COND?")) & _IDLE_BITS == _IDLE_BITS
+
+    def _fetch(self, count: int) -> Array:
+        self.raise_errors("measuring")
+        return np.array([self._rows(f":FETC:ARR? (@{c})", count) for c in self.used_channels])
+
+    def _ramp(self, target: Bias | None) -> None:
+        """Stepped from here, so that the way down needs nothing of the trigger system."""
+        steps, moves = self._begin_ramp(target)
+        for share in np.linspace(0, 1, steps + 1)[1:]:
+            self._send(
+                *(
+                    f"SOUR{c}:{_forced(drive)} {number(start * (1 - share) + stop * share)}"
+                    for c, (drive, start, stop) in zip(self.used_channels, moves, strict=True)
+                )
+            )
+
+    def _send(self, *commands: str) -> None:
+        self.link.write(";".join(f":{command}" for command in commands))
+
+
+class KeysightB2912A(KeysightB2902A):
+    title = "Keysight B2912A"
+    model_pattern = "B2912A"
+    limits = replace(KeysightB2902A.limits, current_floor=0.5e-9)
+
+
+def _forced(drive: Drive) -> str:
+    return "VOLT" if drive.force == "voltage" else "CURR"
+
+
+def _limited(drive: Drive) -> str:
+    return "CURR" if drive.force == "voltage" else "VOLT"
+
+
+def _limit(c: str, drive: Drive) -> str:
+    return f"SENS{c}:{_limited(drive)}:PROT"
+
+
+def _shape(pulse: Pulse | None) -> str:
+    return "PULS" if pulse else "DC"
+
+
+def _width(pulse: Pulse) -> float:
+    """The instrument counts whole microseconds."""
+    return round(pulse.width, 6)
+
+
+def _period(pulse: Pulse | None) -> float:
+    return round(pulse.period, 6) if pulse else _DC_PERIOD

@@ -1,0 +1,233 @@
+"""One channel of a B2900: its settings, and what they put on the terminals."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+from instruments.simulated.emulator import Refusal
+from instruments.simulated.fixtures import Source
+from instruments.simulated.meter import LINE_FREQUENCY, Meter, Ranges
+from instruments.simulated.scpi import Parser, ScpiEmulator, choice, real, switch
+
+_NODES = {"v": "VOLTage", "i": "CURRent"}
+_MOST = {"v": 210.0, "i": 3.03}
+_LEAST_LIMIT = {"v": 2e-3, "i": 1e-9}
+_ENVELOPE = ((6.0, 3.03), (21.0, 1.515), (210.0, 0.105))
+_APERTURES = (8e-6, 2.0)
+_LONGEST_LIST = 2500
+_OVERRANGE = 1.05
+
+
+class Reading(NamedTuple):
+    """The elements of a measurement, by their names and in the order in which they are sent."""
+
+    VOLT: float
+    CURR: float
+    RES: float
+    TIME: float
+    STAT: float
+    SOUR: float
+
+
+def within(low: float, high: float, kind: Callable[[float], Any] = float) -> Parser:
+    def parse(text: str) -> Any:
+        if not low <= (value := real(text, low, high)) <= high:
+            raise Refusal(-222, "Data out of range")
+        return kind(value)
+
+    return parse
+
+
+class Channel:
+    def __init__(
+        self, unit: ScpiEmulator, number: int, ranges: Ranges, check_unit: Callable[[], None]
+    ) -> None:
+        """`check_unit` refuses what the two channels together, or the interlock, do not allow."""
+        self.unit, self.number, self._check_unit = unit, number, check_unit
+        self.suffix = "[1]" if number == 1 else str(number)
+        self.swept: float | None = None
+        """The level that a trigger has set, in place of the immediate one."""
+        self.swept_peak = 0.0
+        """The largest level of the triggers that are under way."""
+        self._meter = Meter(ranges, unit.fixtures, number - 1, unit.random, _OVERRANGE)
+        source = "[SOURce[1]:]" if number == 1 else f"SOURce{number}:"
+        self._define_output(f"OUTPut{self.suffix}")
+        self._define_source(source)
+        self._define_sense(f"SENSe{self.suffix}:")
+        for quantity, node in _NODES.items():
+            self._define_levels(quantity, source, node)
+            self._define_ranges(f"source {quantity}", f"{source}{node}")
+            self._define_ranges(f"sense {quantity}", f"SENSe{self.suffix}:{node}[:DC]")
+
+    def __getitem__(self, key: str) -> Any:
+        return self.unit.state[f"{self.number} {key}"]
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        """A value that conflicts with the other settings is not taken."""
+        before = self[key]
+        self.unit.state[f"{self.number} {key}"] = value
+        try:
+            if (key, value) != ("output", False):
+                self.check()
+        except Refusal:
+            self.unit.state[f"{self.number} {key}"] = before
+            raise
+        self.apply()
+
+    def setting(self, pattern: str, key: str, default: Any, parse: Parser) -> None:
+        def store(text: str) -> Any:
+            self[key] = parse(text)
+            return self[key]
+
+        self.unit.setting(pattern, f"{self.number} {key}", default, store)
+
+    @property
+    def forced(self) -> Literal["v", "i"]:
+        return "v" if self["function"] == "VOLT" else "i"
+
+    @property
+    def limited(self) -> Literal["v", "i"]:
+        return "i" if self.forced == "v" else "v"
+
+    @property
+    def level(self) -> float:
+        return float(self[f"level {self.forced}"] if self.swept is None else self.swept)
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The volts and amperes that the settings allow."""
+        peak, limit = self._peak, self[f"limit {self.limited}"]
+        return (peak, limit) if self.forced == "v" else (limit, peak)
+
+    @property
+    def settling(self) -> float:
+        """On the current range that is fixed, or else on the lowest that it may choose."""
+        return self._meter.range_for("i", self._fixed_ranges().get("i", self._lowest)).settling
+
+    def check(self) -> None:
+        volts, amperes = self.reach
+        if not any(volts <= v and amperes <= i for v, i in _ENVELOPE):
+            raise Refusal(-221, "Settings conflict; beyond the maximum output")
+        owner = f"source {self.forced}"
+        if not self[f"{owner} auto"] and self._peak > _OVERRANGE * self[f"{owner} range"]:
+            raise Refusal(-222, "Data out of range; beyond the source range")
+        self._check_unit()
+
+    def apply(self) -> None:
+        fixtures, name = self.unit.fixtures, f"channel {self.number}"
+        if self["output"]:
+            fixtures.live.add(name)
+            source = Source(self.forced, self.level, self[f"limit {self.limited}"], self["remote"])
+        else:
+            fixtures.live.discard(name)
+            source = Source("i", 0.0, 40.0) if self["off mode"] == "HIZ" else Source(limit=100e-6)
+        fixtures.set_source(self.number - 1, source)
+
+    def read(self, time: float) -> Reading:
+        nplc = self["aperture"] * LINE_FREQUENCY
+        v, i, limited = self._meter.sample(nplc, self._fixed_ranges(), self._lowest)
+        v, i = (
+            value if self["output"] and name in self["measured"] else float("nan")
+            for name, value in (("VOLT", v), ("CURR", i))
+        )
+        return Reading(v, i, v / i, time, (self.forced == "i") + 2.0 * limited, self.level)
+
+    @property
+    def _peak(self) -> float:
+        return float(max(abs(self[f"level {self.forced}"]), self.swept_peak))
+
+    @property
+    def _lowest(self) -> float:
+        return float(self[f"{self._ranger('i')} lowest"])
+
+    def _ranger(self, quantity: str) -> str:
+        """The quantity that is forced is measured on its source range."""
+        return f"{'source' if quantity == self.forced else 'sense'} {quantity}"
+
+    def _fixed_ranges(self) -> Mapping[str, float]:
+        owners = {quantity: self._ranger(quantity) for quantity in _NODES}
+        fixed = {q: self[f"{each} range"] for q, each in owners.items() if not self[f"{each} auto"]}
+        if self.swept is not None and self["sweep ranging"] == "BEST":
+            fixed[self.forced] = self.swept_peak
+        return fixed
+
+    def _define_output(self, output: str) -> None:
+        self.setting(f"{output}[:STATe]", "output", False, switch)
+        self.setting(f"{output}:ON:AUTO", "auto on", True, switch)
+        self.setting(f"{output}:OFF:MODE", "off mode", "NORM", choice("NORMal", "HIZ", "ZERO"))
+
+    def _define_source(self, source: str) -> None:
+        self.setting(f"{source}FUNCtion:MODE", "function", "VOLT", choice(*_NODES.values()))
+        self.setting(f"{source}FUNCtion[:SHAPe]", "shape", "DC", choice("DC", "PULSe"))
+        self.setting(f"{source}FUNCtion:TRIGgered:CONTinuous", "stays", False, switch)
+        self.setting(f"{source}PULSe:DELay", "pulse delay", 0.0, within(0, 99999.9))
+        width = within(50e-6, 1e5, partial(round, ndigits=6))
+        self.setting(f"{source}PULSe:WIDTh", "pulse width", 50e-6, width)
+        ranging = choice("BEST", "AUTO", "FIXed")
+        self.setting(f"{source}SWEep:RANGing", "sweep ranging", "BEST", ranging)
+        self.setting(f"{source}WAIT[:STATe]", "source waits", True, switch)
+
+    def _define_levels(self, quantity: str, source: str, node: str) -> None:
+        level, levels = within(-_MOST[quantity], _MOST[quantity]), f"list {quantity}"
+
+        def parse_list(text: str) -> tuple[float, ...]:
+            if text.count(",") >= _LONGEST_LIST:
+                raise Refusal(-223, "Too much data")
+            return tuple(level(word.strip()) for word in text.split(","))
+
+        for when, key in (("[:IMMediate]", "level"), (":TRIGgered", "triggered")):
+            self.setting(
+                f"{source}{node}[:LEVel]{when}[:AMPLitude]", f"{key} {quantity}", 0.0, level
+            )
+        self.setting(f"{source}{node}:MODE", f"mode {quantity}", "FIX", choice("FIXed", "LIST"))
+        self.unit.on(f"{source}LIST:{node}?", lambda: ",".join(f"{x:+.6E}" for x in self[levels]))
+        self.unit.on(f"{source}LIST:{node}:POINts?", lambda: len(self[levels]))
+        self.setting(f"{source}LIST:{node}", levels, (0.0,), parse_list)
+
+    def _define_sense(self, sense: str) -> None:
+        self.setting(f"{sense}REMote", "remote", False, switch)
+        self.setting(f"{sense}WAIT[:STATe]", "sense waits", True, switch)
+        self.unit.on(f"{sense}FUNCtion[:ON]?", lambda: ",".join(f'"{f}"' for f in self["measured"]))
+        self.setting(f"{sense}FUNCtion[:ON]", "measured", ("VOLT", "CURR"), self._more_functions)
+        self.unit.on(f"{sense}FUNCtion:OFF:ALL", partial(self.__setitem__, "measured", ()))
+        cycles = within(_APERTURES[0] * LINE_FREQUENCY, _APERTURES[1] * LINE_FREQUENCY)
+        for quantity, limit in (("v", 2.0), ("i", 100e-6)):
+            path = f"{sense}{_NODES[quantity]}[:DC]"
+            parse = within(_LEAST_LIMIT[quantity], _MOST[quantity])
+            self.setting(f"{path}:PROTection[:LEVel]", f"limit {quantity}", limit, parse)
+            self.unit.on(f"{path}:PROTection:TRIPped?", partial(self._tripped, quantity))
+            # One converter reads both quantities, so they share their aperture.
+            self.setting(f"{path}:APERture", "aperture", 0.1 / LINE_FREQUENCY, within(*_APERTURES))
+            self.unit.on(f"{path}:NPLCycles?", lambda: self["aperture"] * LINE_FREQUENCY)
+            self.unit.on(
+                f"{path}:NPLCycles <>",
+                lambda text: self.__setitem__("aperture", cycles(text) / LINE_FREQUENCY),
+            )
+
+    def _define_ranges(self, owner: str, path: str) -> None:
+        quantity = owner[-1]
+        size = within(0, _MOST[quantity], lambda x: self._meter.range_for(quantity, x).size)
+
+        def fix(text: str) -> float:
+            self[f"{owner} range"] = size(text)
+            self[f"{owner} auto"] = False
+            return float(self[f"{owner} range"])
+
+        upper = "[:UPPer]" if owner.startswith("sense") else ""
+        self.setting(f"{path}:RANGe{upper}", f"{owner} range", {"v": 2.0, "i": 1e-4}[quantity], fix)
+        self.setting(f"{path}:RANGe:AUTO", f"{owner} auto", True, switch)
+        if quantity == "i":
+            self.setting(f"{path}:RANGe:AUTO:LLIMit", f"{owner} lowest", 1e-6, size)
+
+    def _more_functions(self, text: str) -> tuple[str, ...]:
+        named = set(self["measured"])
+        for word in (each.strip() for each in text.split(",")):
+            if len(word) < 2 or word[0] not in "'\"" or word[-1] != word[0]:
+                raise Refusal(-104, "Data type error")
+            named.add(
+                choice(*_NODES.values(), "RESistance")(word[1:-1].upper().removesuffix(":DC"))
+            )
+        return tuple(name for name in Reading._fields if name in named)
+
+    def _tripped(self, quantity: str) -> bool:
+        return quantity == self.limited and self.unit.fixtures.read(self.number - 1, 1e-12)[2]

@@ -1,0 +1,136 @@
+"""A B2900 channel's two trigger systems. On their timers, neither waits for the other."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from instruments.simulated.emulator import Refusal
+from instruments.simulated.keysight_b2900_channel import Channel, Reading, within
+from instruments.simulated.scpi import choice
+
+ACTIONS = {"acquire": "ACQuire", "transient": "TRANsient"}
+
+_READING_OVERHEAD = 10e-6
+_RANGING_TIME = 5e-3  # an estimate
+
+
+class Triggers:
+    def __init__(self, channel: Channel, shortest_interval: float) -> None:
+        self.channel, self._clock = channel, channel.unit.clock
+        self.readings: list[Reading] = []
+        self.running: dict[str, Iterator[float]] = {}
+        path = f"TRIGger{channel.suffix}"
+        for node, key, default, parse in (
+            ("SOURce[:SIGNal]", "source", "AINT", choice("AINT", "TIMer")),
+            ("TIMer", "timer", shortest_interval, within(shortest_interval, 1e5)),
+            ("COUNt", "count", 1, within(1, 100_000, round)),
+            ("DELay", "delay", 0.0, within(0, 100)),
+        ):
+            for action, name in ACTIONS.items():
+                channel.setting(f"{path}:{name}:{node}", f"{action} {key}", default, parse)
+            channel.unit.on(
+                f"{path}[:ALL]:{node} <>", lambda text, k=key, p=parse: self._set_both(k, p(text))
+            )
+
+    def check(self, actions: list[str]) -> None:
+        if self.running.keys() & actions:
+            raise Refusal(-213, "Init ignored")
+        channel = self.channel
+        if "transient" in actions:
+            if (
+                channel["transient source"] == "TIM"
+                and self._pulse_end > channel["transient timer"]
+            ):
+                raise Refusal(-221, "Settings conflict; the pulse is longer than its period")
+            channel.swept_peak = max(map(abs, self._levels))
+        channel.check()
+
+    def start(self, actions: list[str]) -> None:
+        for action in actions:
+            self.running[action] = self._acquire() if action == "acquire" else self._transient()
+        for action in actions:
+            self._advance(action, self.running[action])
+
+    def stop(self, actions: list[str]) -> None:
+        for action in actions:
+            self.running.pop(action, None)
+        if not self.running:
+            channel = self.channel
+            last, channel.swept, channel.swept_peak = channel.swept, None, 0.0
+            if channel["stays"] and last is not None:
+                channel[f"level {channel.forced}"] = last
+            channel.apply()
+
+    def measure(self) -> Reading:
+        """One reading at once, past the trigger system."""
+        if self.running:
+            raise Refusal(-213, "Init ignored")
+        self.readings = []
+        for seconds in self._reading(self._clock.now):
+            self._clock.spend(seconds)
+        return self.readings[-1]
+
+    @property
+    def _levels(self) -> tuple[float, ...]:
+        channel, forced = self.channel, self.channel.forced
+        listed = channel[f"mode {forced}"] == "LIST"
+        return tuple(channel[f"list {forced}"] if listed else [channel[f"triggered {forced}"]])
+
+    @property
+    def _pulse_end(self) -> float:
+        channel = self.channel
+        return (
+            channel["pulse delay"] + channel["pulse width"] if channel["shape"] == "PULS" else 0.0
+        )
+
+    @property
+    def _sense_wait(self) -> float:
+        channel = self.channel
+        ranging = _RANGING_TIME if channel[f"sense {channel.limited} auto"] else 0.0
+        return ranging + (channel.settling if channel["sense waits"] else 0.0)
+
+    def _set_both(self, key: str, value: object) -> None:
+        for action in ACTIONS:
+            self.channel[f"{action} {key}"] = value
+
+    def _ticks(self, action: str) -> Iterator[float]:
+        """The wait for each of an action's triggers. One that is late comes at once."""
+        channel, began = self.channel, self._clock.now
+        interval = channel[f"{action} timer"]
+        if channel[f"{action} source"] == "AINT":  # as fast as this one channel can
+            reading = self._sense_wait + channel["aperture"] + _READING_OVERHEAD
+            interval = max(
+                channel["acquire delay"] + reading, channel["transient delay"] + self._pulse_end
+            )
+        for k in range(channel[f"{action} count"]):
+            yield max(began + k * interval + channel[f"{action} delay"] - self._clock.now, 0.0)
+
+    def _transient(self) -> Iterator[float]:
+        channel, levels, pulsed = self.channel, self._levels, bool(self._pulse_end)
+        for k, wait in enumerate(self._ticks("transient")):
+            yield wait + channel["pulse delay"] * pulsed
+            channel.swept = levels[k % len(levels)]
+            channel.apply()
+            if pulsed:
+                yield channel["pulse width"]
+                channel.swept = None
+                channel.apply()
+
+    def _acquire(self) -> Iterator[float]:
+        self.readings, began = [], self._clock.now
+        for wait in self._ticks("acquire"):
+            yield wait
+            yield from self._reading(began)
+
+    def _reading(self, began: float) -> Iterator[float]:
+        half = self.channel["aperture"] / 2
+        yield self._sense_wait + half
+        self.readings.append(self.channel.read(self._clock.now - half - began))
+        yield half + _READING_OVERHEAD
+
+    def _advance(self, action: str, steps: Iterator[float]) -> None:
+        if steps is not self.running.get(action):
+            return
+        if (seconds := next(steps, None)) is None:
+            self.stop([action])
+        else:
+            self._clock.after(seconds, partial(self._advance, action, steps))
