@@ -226,7 +226,8 @@ def hot_points(context: Context, settings: Settings) -> list[tuple[float, float]
 
 
 def _hot_bias(context: Context, ib: float, ic: float, vce: float) -> Bias:
-    supply = vce + ic * context.abilities.rf.tee_resistance
+    abilities = context.abilities
+    supply = min(vce + ic * abilities.rf.tee_resistance, abilities.source.most_voltage)
     limit = context.current_limit(min(1.5 * ic, 0.9 * context.safe_power / supply), supply)
     return Bias(
         drive(context, "current", ib, min(1.5, context.ratings.vebo)),
