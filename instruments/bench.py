@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
+
+import numpy as np
 
 from instruments import roles
 from instruments.drivers.base import Driver, Role
@@ -69,7 +71,13 @@ class GuardedBench:
         abilities, setup = self._guard.abilities, self._guard.setup
         wired = bool(setup and setup.fixture == "dc" and setup.socket != "open_emitter")
         four_wire = wired and abilities.dc.four_wire and abilities.source.four_wire
-        return cast(roles.SourcePair, self._roles["source"]).sweep(sweep, four_wire)
+        found = cast(roles.SourcePair, self._roles["source"]).sweep(sweep, four_wire)
+        if four_wire or not wired:
+            return found
+        base, collector = abilities.dc.lead_resistance * np.nan_to_num([found.ib, found.ic])
+        return replace(
+            found, vbe=found.vbe - 2 * base - collector, vce=found.vce - base - 2 * collector
+        )
 
     def hold(self, bias: roles.Bias) -> roles.Readings:
         self._guard.admit(bias)
@@ -77,7 +85,13 @@ class GuardedBench:
 
     def trace(self, family: roles.Family) -> roles.Curves:
         self._guard.admit(family)
-        return cast(roles.Tracer, self._roles["tracer"]).trace(family)
+        found, abilities = (
+            cast(roles.Tracer, self._roles["tracer"]).trace(family),
+            self._guard.abilities,
+        )
+        ohms = abilities.dc.lead_resistance * (not abilities.source.four_wire)
+        ib = family.step * found.step * (family.force == "current")
+        return replace(found, vce=found.vce - ohms * (ib + 2 * np.nan_to_num(found.ic)))
 
     def scatter(self, sweep: roles.FrequencySweep) -> roles.Scattering:
         self._guard.admit(sweep)

@@ -322,6 +322,8 @@ class DcFixture:
     four_wire: bool = False
     open_emitter: bool = False
     """The emitter can be disconnected, as ICBO needs."""
+    lead_resistance: float = 0.0
+    """Of each of the three leads. Its drop is taken off what two wires read."""
     interlock: bool = False
     """It is covered and interlocked, so that the voltage may be one that is unsafe to touch."""
     trigger_link: bool = False

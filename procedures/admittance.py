@@ -213,7 +213,9 @@ def hot_points(context: Context, settings: Settings) -> list[tuple[float, float]
     """(IC, VCE), beginning with the test conditions, or the most that the part can hold of them."""
     vce = min(context.conditions.vce, context.most_vce)
     most_power = min(context.safe_power / 2, settings.most_rise / context.ratings.junction_to_air)
-    most_ic = 0.8 * context.forward.ic[-1]
+    # With no pulses, heat ends the survey early. A held bias may be warmer.
+    reach = 0.8 if context.abilities.source.shortest_pulses else 2.0
+    most_ic = min(reach * context.forward.ic[-1], context.top_current)
     nominal = min(context.clear_of_leakage(context.conditions.ic), most_power / vce, most_ic)
     points = [(nominal * k, vce) for k in settings.multiples]
     points += [(nominal * k, min(settings.low_vce, vce)) for k in settings.low_vce_multiples]

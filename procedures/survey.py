@@ -45,7 +45,9 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
 
 def _directions(context: Context, settings: Settings) -> list[tuple[float, float]]:
     """The VCE of each climb, and the collector current at which it ends."""
-    vce, reverse = min(settings.vce, context.most_vce), -context.reverse_vce
+    # With no pulses, half the voltage lets it climb twice as high.
+    vce = settings.vce if context.abilities.source.shortest_pulses else settings.vce / 2
+    vce, reverse = min(vce, context.most_vce), -context.reverse_vce
     return [
         (vce, most_pulsed_current(context, vce)),
         (reverse, most_pulsed_current(context, reverse) / 4),

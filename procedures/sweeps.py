@@ -211,7 +211,8 @@ def take(bench: Bench, block: Block) -> Generator[DcSweep, None, Readings]:
 
 def _base_limit(context: Context, ib: float, reverse_vce: float) -> float:
     """1 V where that is enough, since it is a range of its own."""
-    expected = max(float(context.forward.voltage(ib)) + 0.1, reverse_vce)
+    margin = 0.1 if ib < 10 * context.forward.ib[-1] else 0.2  # far past what the survey saw
+    expected = max(float(context.forward.voltage(ib)) + margin, reverse_vce)
     return min(1.0 if expected <= 1.0 else expected + 1.5, context.ratings.vebo)
 
 

@@ -44,17 +44,8 @@ def identify(context: Context, settings: Settings, bench: Bench) -> Results:
     for probe in _probes(context):
         _judge_probe(context, probe, (yield from _take(bench, probe, "identify")))
     gains = []
-    for way, name in ((1, "forward"), (-1, "reverse")):
-        for _ in range(4):  # each try takes its scales from the one before
-            family = _gain(context, _test_ic(context), way)
-            ib, ic = _at_one_voltage(family, (yield from _take(bench, family, "identify")))
-            gain = float(np.median(ic / ib)) if ib.size else 0.0
-            before = getattr(context, name)
-            guess = gain or before.ic[-1] / before.ib[-1] / 30
-            setattr(context, name, GainCurve.typical(guess, _test_ic(context)))
-            if ib.size > family.steps / 2:
-                break
-        gains.append(gain - (way < 0))
+    for way in (1, -1):
+        gains.append((yield from _find_gain(context, bench, way)) - (way < 0))
     described = f"β is {show(gains[0])} forwards and {show(max(gains[1], 0.0))} backwards"
     if max(gains) < 0.1:
         message = "The base does not control the collector current. Check the socket and the pins."
@@ -64,6 +55,26 @@ def identify(context: Context, settings: Settings, bench: Bench) -> Results:
             "reversed", f"The part is reversed: {described}. Swap its collector and emitter pins."
         )
     context.orientation_unclear = gains[1] > gains[0] / 2
+
+
+def _find_gain(context: Context, bench: Bench, way: int) -> Generator[DcSweep, None, float]:
+    """Each try takes its scales from the one before. Zero if none shows a gain."""
+    name, top, found = "forward" if way > 0 else "reverse", _test_ic(context), 0.0
+    for _ in range(5):
+        family = _gain(context, top, way)
+        curves = yield from _take(bench, family, "identify")
+        ib, ic = _at_one_voltage(family, curves)
+        off_scale = np.bincount(curves.step, np.isnan(curves.ic) | curves.compliance) > 10
+        before = getattr(context, name)
+        guess = before.ic[-1] / before.ib[-1] * (10 if off_scale[-1] else 1 / 30)
+        if ib.size > 1:
+            guess = found = max(float(np.polyfit(ib, ic, 1)[0]), 0.0)
+        elif off_scale[0]:  # it leaks
+            guess, top = guess / 10, min(5 * top, 5 * _test_ic(context))
+        setattr(context, name, GainCurve.typical(max(guess, 0.01), top))
+        if ib.size > max(family.steps / 2, 1):
+            break
+    return found
 
 
 def plan_gain(context: Context, settings: Settings) -> list[Request]:
@@ -222,6 +233,8 @@ def _take(
     volts, amperes = (_RESOLVED * each for each in curves.resolution)
     coarse = (np.abs(curves.vce) < volts) | (np.abs(curves.ic) < amperes)
     table["flags"][coarse & (table["flags"] == "")] = "unresolved"
+    if name:  # these are meant to run off the scale
+        table["flags"][curves.compliance] = "overflow"
     yield DcSweep(name or purpose, purpose, table)
     return curves
 

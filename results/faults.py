@@ -30,6 +30,8 @@ def screened(sweep: DcSweep, polarity: Polarity) -> DcSweep:
         searches += [_plateaus, _first_points, _glitches, _jumps]
     elif sweep.purpose.startswith("output"):
         searches += [output_faults.ceiling, _glitches, output_faults.bends, output_faults.heating]
+    if sweep.has_word("flags", "unresolved").any():  # a tracer's steps of ten bits are no glitches
+        searches = [each for each in searches if each is not _glitches]
     for search in searches:
         with np.errstate(all="ignore"):
             found = [(flag, rows) for flag, rows in search(sweep, polarity) if rows.size]
@@ -100,7 +102,9 @@ def _glitches(sweep: DcSweep, polarity: Polarity) -> Flagged:
     points = points_of(sweep, polarity)
     for column, name in enumerate(CURRENTS):
         size, unforced = getattr(points, name), ~sweep.has_word("forced", name)
-        for rows in sweep.curves():
+        for rows in (
+            c[points.by_current[c] == way] for c in sweep.curves() for way in (True, False)
+        ):
             rows = rows[unforced[rows] & (np.abs(size[rows]) > _CLEAR * points.noise[rows, column])]
             if rows.size >= 9:
                 x = points.vce[rows]

@@ -152,9 +152,10 @@ def open_base_current(points: DcPoints) -> float:
     """ICEO, where a curve's lowest points show one. Only a junction at a low voltage leaks so."""
     lowest = np.argsort(np.where(points.ib > 0, points.ib, np.inf))[:2]
     ib, ic = points.ib[lowest], points.collector[lowest]
-    if ib.size < 2 or not (0 < 1.05 * ib[0] < ib[1] and points.vbe[lowest[0]] < _LEAKY_VBE):
+    if ib.size < 2 or not 0 < 1.05 * ib[0] < ib[1] or (vbe := points.vbe[lowest[0]]) > _LEAKY_VBE:
         return 0.0
-    return float(np.clip(ic[0] - ib[0] * np.diff(ic)[0] / np.diff(ib)[0], 0.0, ic[0]))
+    leakage = float(np.clip(ic[0] - ib[0] * np.diff(ic)[0] / np.diff(ib)[0], 0.0, ic[0]))
+    return leakage if np.isfinite(vbe) or leakage > 0.4 * ic[0] else 0.0
 
 
 def _peak_gain(sweeps: Sequence[DcSweep], polarity: Polarity) -> dict[str, Figure]:
@@ -214,4 +215,5 @@ def _saturation(
             vce, ib = (curves.crossing(x, gain, _FORCED_BETA) for x in (points.vce, points.ib))
             if vce and ib:
                 found.append(Figure(vce, "V", {"ic": _FORCED_BETA * ib, "ib": ib}))
-    return {"vce_sat": max(found, key=lambda figure: figure.at["ic"])} if found else {}
+    found.sort(key=lambda figure: abs(np.log(figure.at["ic"] / ic)) if ic else -figure.at["ic"])
+    return {"vce_sat": found[0]} if found else {}

@@ -61,8 +61,9 @@ def dc_findings(sweep: DcSweep, polarity: Polarity) -> Iterator[Finding]:
         if rows.size:
             count = f"{rows.size} of {sweep.size} points in {sweep.name}"
             yield Finding(code, f"{count} {seen} ({_where(sweep, rows)}). {advice}")
+    off_the_screen = sweep.has_word("flags", "unresolved", "overflow")
     for name, noise in noise_of(sweep, polarity).items():
-        rows = np.flatnonzero(sweep.has_word("flags", f"noise_floor:{name}"))
+        rows = np.flatnonzero(sweep.has_word("flags", f"noise_floor:{name}") & ~off_the_screen)
         if rows.size > 0.4 * sweep.size or (rows.size >= 10 and noise > _LOUD):
             yield Finding(
                 "noise_floor",

@@ -67,7 +67,7 @@ def ceiling(sweep: DcSweep, polarity: Polarity) -> Iterator[tuple[str, Array]]:
     top = (size >= (1 - _SAME) * size.max()) & (size > 0)
     base = np.abs(sweep["ib" if sweep.has_word("forced", "ib").all() else "vbe"][top])
     shared = np.count_nonzero(np.unique(sweep["curve"][top], return_counts=True)[1] >= 2) >= 2
-    if shared and np.ptp(base) > 0.005 * base.max() and np.ptp(sweep["vce"][top]) > 0:
+    if shared and np.ptp(base) > 0.005 * base.max() and np.ptp(sweep["vce"][top]) > 0.1:
         yield "compliance", np.flatnonzero(top)
 
 

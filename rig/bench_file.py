@@ -82,6 +82,7 @@ class _Roles(Strict):
 class _Dc(Strict):
     four_wire: bool = DcFixture.four_wire
     open_emitter: bool = DcFixture.open_emitter
+    lead_resistance: Annotated[float, in_unit("Ω"), Field(ge=0, le=10)] = DcFixture.lead_resistance
     interlock: bool = DcFixture.interlock
     trigger_link: bool = DcFixture.trigger_link
 

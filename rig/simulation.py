@@ -89,6 +89,7 @@ def bench_text(resources: Mapping[str, str]) -> str:
         lines += ["", "[visa]", f'adapters = ["{resources["adapter"]}"]']
     lines += ["", "[roles]", *roles, f'handler = "{resources["handler"]}"']
     lines += ["", "[fixtures.dc]", "four_wire = true", "open_emitter = true"]
+    lines.append(f"lead_resistance = {fixtures.LEAD_RESISTANCE:g}")
     lines += ["trigger_link = true"] * bool(
         len(cables) == 2 and cables[0] and cables[0] == cables[1]
     )

@@ -12,7 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from instruments.drivers.base import Driver, valid, wait_until
+from instruments.drivers.base import valid, wait_until
+from instruments.drivers.source import SourceDriver
 from instruments.drivers.stair_runs import PER_DECADE, VOLT_STEP, Run, resolved_levels, runs_of
 from instruments.link import TIMEOUT, Dialect
 from instruments.roles import (
@@ -29,17 +30,16 @@ from models.basics import Array
 from models.errors import InputError
 
 _DATA_READY, _SYNTAX_ERROR, _ILLEGAL_PROGRAM = 1, 2, 8
+_LANGUAGE_TIME = 3.0
 _TRACE_POINTS = 51
 _DC_WAIT = 0.05
 _READING_TIMES = {1: 4e-3, 2: 1 / 60, 3: 16 / 60}
-_RAMP_STEP = 0.5
 _READING = re.compile(r"([LVXCTN])(?:[A-Z][IV])?\s*(\S+)")
 
 
-class Hp4145B(Driver):
+class Hp4145B(SourceDriver):
     title = "HP 4145B"
     model_pattern = r"HP4145B?\b"
-    role = "source"
     channels = ("1", "2", "3", "4")
     dialect = Dialect(identify="ID", socket_end="\0", socket_acknowledges=True)
     limits = SourceLimits(
@@ -54,8 +54,6 @@ class Hp4145B(Driver):
     )
     tracer_limits: ClassVar = TracerLimits(20.0, (1e-9, 10e-3), (1e-6, 0.1))
 
-    _held: Bias | None = None
-
     @classmethod
     def recognises(cls, identity: str) -> bool:
         return bool(re.search(cls.model_pattern, identity, re.IGNORECASE))
@@ -69,9 +67,8 @@ class Hp4145B(Driver):
         self._status()
 
     def sweep(self, sweep: Sweep, four_wire: bool) -> Readings:
-        self._check(sweep)
-        if self._held:
-            self.off()
+        self.check(sweep)
+        self._make_way(sweep)
         drives, wait = (sweep.base, sweep.collector), sweep.dwell or _DC_WAIT
         integration, parts = 1 if sweep.dwell else 2, []
         self.link.write(f"IT{integration}")
@@ -85,16 +82,17 @@ class Hp4145B(Driver):
         return _readings(drives, np.hstack(parts))
 
     def hold(self, bias: Bias) -> Readings:
-        self._check(bias.as_sweep)
-        drives = bias.base, bias.collector
-        if self._held and (self._held.base.force, self._held.collector.force) != tuple(
-            d.force for d in drives
-        ):
-            self.off()
+        self.check(bias.as_sweep)
+        self._make_way(bias)
+        levels = resolved_levels((bias.base, bias.collector))
+        base, collector = (
+            replace(drive, levels=(float(level[0]),))
+            for drive, level in zip((bias.base, bias.collector), levels, strict=True)
+        )
         self.link.write("IT3")
-        levels = resolved_levels(drives)[:, 0]
-        self._ramp(bias, levels)
-        return _readings(drives, np.array([*levels[:, None], *self._spot(drives, bias.settle, 3)]))
+        self._ramp(Bias(base, collector))
+        drives = base, collector
+        return _readings(drives, np.array([*levels, *self._spot(drives, bias.settle, 3)]))
 
     def trace(self, family: Family) -> Curves:
         if refusal := self.tracer_limits.refusal(family):
@@ -115,8 +113,7 @@ class Hp4145B(Driver):
     def off(self) -> None:
         """There is no reading of the outputs' state. That the commands were taken has to do."""
         if self._held:
-            self._ramp(self._held, np.zeros(2))
-        self._held = None
+            self._ramp(None)
         self.link.write("MD ME4")
         self.link.write("US;" + ";".join(f"DV{each}" for each in self.used_channels[:2]))
         self.raise_errors("turning the outputs off")
@@ -127,12 +124,9 @@ class Hp4145B(Driver):
     def _status(self) -> int:
         return int(self.link.query_number("SP")) if self.link.is_socket else self.link.status_byte()
 
-    def _check(self, sweep: Sweep) -> None:
-        refusals = (
-            self.limits.refusal(name, getattr(sweep, name)) for name in ("base", "collector")
-        )
-        if refusal := "it has no pulses" if sweep.pulse else next(filter(None, refusals), None):
-            raise InputError(f"{self.link.name}: {refusal}.")
+    def _interlock_closed(self) -> bool:
+        """It cannot be asked. With the lid open, the instrument refuses the voltage itself."""
+        return True
 
     def _force(self, drives: tuple[Drive, Drive], levels: Array) -> None:
         commands = [
@@ -142,12 +136,11 @@ class Hp4145B(Driver):
         self.link.write(";".join(["US", *commands[::-1]]))
         self.raise_errors(";".join(commands))
 
-    def _ramp(self, bias: Bias, stop: Array) -> None:
-        held, self._held = self._held, bias
-        start = resolved_levels((held.base, held.collector))[:, 0] if held else np.zeros(2)
-        steps = max(math.ceil(np.abs(stop - start).max() / _RAMP_STEP), 1)
+    def _ramp(self, target: Bias | None) -> None:
+        steps, (base, collector) = self._begin_ramp(target)
+        start, stop = (base.start, collector.start), (base.stop, collector.stop)
         for levels in np.linspace(start, stop, steps + 1)[1:]:
-            self._force((bias.base, bias.collector), levels)
+            self._force((base.drive, collector.drive), levels)
 
     def _spot(self, drives: tuple[Drive, Drive], wait: float, integration: int) -> list[Array]:
         """User mode has no delay of its own, so readings that are thrown away fill the wait."""
@@ -230,7 +223,7 @@ class Keysight4155(Hp4145B):
 
     def prepare(self) -> None:
         self.link.write(":SYST:LANG COMP")
-        time.sleep(0 if "SIMULATED" in self.link.identity else 3)
+        time.sleep(_LANGUAGE_TIME)
         super().prepare()
 
 
@@ -242,7 +235,7 @@ class Keysight4156(Keysight4155):
 class Keithley4200(Hp4145B):
     title = "Keithley 4200"
     model_pattern = r"KI4200"
-    limits = replace(Hp4145B.limits, envelope=((20.0, 0.1), (200.0, 0.01)))
+    limits = replace(Hp4145B.limits, envelope=((21.0, 0.105), (210.0, 0.0105)))
 
 
 def _letter(drive: Drive, forced: bool = True) -> str:

@@ -43,8 +43,9 @@ class SourceDriver(Driver):
         """Refuses what is beyond the instrument. It sends nothing, and nothing is ever clipped."""
         if not 0 < sweep.count == len(sweep.collector.levels):
             raise self._cannot("sweep unless base and collector have the same number of levels")
-        self._check_drive("base", sweep.base)
-        self._check_drive("collector", sweep.collector)
+        for terminal, drive in (("base", sweep.base), ("collector", sweep.collector)):
+            if refusal := self.limits.refusal(terminal, drive):
+                raise self._cannot(f"do that: {refusal}")
         if not (pulse := sweep.pulse):
             return
         if not self.limits.shortest_pulses:
@@ -57,19 +58,6 @@ class SourceDriver(Driver):
     @abstractmethod
     def _interlock_closed(self) -> bool:
         """Asked only before a voltage that needs it."""
-
-    def _check_drive(self, terminal: str, drive: Drive) -> None:
-        if not all(map(math.isfinite, (*drive.levels, drive.limit))):
-            raise self._cannot(f"set the {terminal} to a value that is not a number")
-        volts, amperes = drive.most_voltage, drive.most_current
-        if not any(volts <= v and amperes <= i for v, i in self.limits.envelope):
-            raise self._cannot(f"give the {terminal} {show(volts, 'V')} with {show(amperes, 'A')}")
-        least, unit = {
-            "voltage": (self.limits.least_current_limit, "A"),
-            "current": (self.limits.least_voltage_limit, "V"),
-        }[drive.force]
-        if drive.limit < least:
-            raise self._cannot(f"limit the {terminal} to less than {show(least, unit)}")
 
     def _cannot(self, what: str) -> InputError:
         return InputError(f"{self.link.name}, a {self.title}, cannot {what}")

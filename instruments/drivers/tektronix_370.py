@@ -4,7 +4,6 @@ The preamble and the curve are those of the 370B User Manual. The terminator has
 Whatever bounds the stress on the part is read back before the supply is raised.
 """
 
-import itertools
 import math
 import re
 from typing import ClassVar
@@ -185,15 +184,11 @@ def _number(text: str) -> float:
 def _steps(family: Family, volts: Array, amperes: Array) -> Array | None:
     """Points carry no step. Each half wave of the supply is one, and more drive lifts its curve."""
     supply, count = volts + family.resistance * amperes, family.steps + 1
-    shift = int(np.argmin(supply))
-    supply = np.roll(supply, -shift)
-    level = 0.4 * min(abs(family.peak), family.volts_shown, family.resistance * family.limit)
-    known = np.flatnonzero((supply > level) | (supply < level / 2))
-    rises = known[1:][np.diff((supply[known] > level).astype(int)) > 0]
-    if rises.size != count:
+    spectrum = np.fft.rfft(supply)
+    if abs(spectrum[count]) <= np.abs(spectrum[[max(count - 1, 1), count + 1]]).max():
         return None
-    starts = [first + np.argmin(supply[first:last]) for first, last in itertools.pairwise(rises)]
-    waves = np.roll(np.searchsorted(starts, np.arange(supply.size), side="right"), shift)
+    crest = -np.angle(spectrum[count]) / (2 * np.pi)
+    waves = np.floor(count * np.arange(supply.size) / supply.size - crest + 0.5).astype(int) % count
     lift = np.bincount(waves, family.resistance * amperes - volts) / np.bincount(waves)
     # They are drawn in turn, upwards or downwards, and the lift falls once, where they begin again.
     falls, climbs = np.roll(lift, 1) - lift, np.diff(lift, prepend=lift[-1])

@@ -19,7 +19,7 @@ BASE_CAPACITANCE = 1e-12
 PROBE_CAPACITANCE = 12e-12
 PROBE_FACTOR = 10.0
 
-_LEAD = 0.05
+LEAD_RESISTANCE = 0.05
 _GROUND_PLANE = 0.002
 _GENERATOR = 50.0
 _TRACE_PARTS = 8  # each at one temperature
@@ -161,7 +161,7 @@ class Fixtures:
     def _wiring(self) -> Array:
         """Turns the values at the socket into those at the SMUs."""
         series, common = {
-            "dc": ([_LEAD, _LEAD], _LEAD),
+            "dc": ([LEAD_RESISTANCE, LEAD_RESISTANCE], LEAD_RESISTANCE),
             "rf": ([TEE_RESISTANCE, TEE_RESISTANCE], _GROUND_PLANE),
             "calibration": ([1e12, 1e12], 0.0),
             "switching": ([1e12, self._resistors[1]], _GROUND_PLANE),

@@ -40,6 +40,8 @@ BASE_RESISTANCE = (_RB, _LEAST_RB, _HALF_WAY)
 _COMPANIONS = {"ISE": ["NE"], "ISC": ["NC"], "RB": ["RBM", "IRB"], "RBM": ["IRB"]}
 _SAMPLE = 100  # points of each sweep
 _LEAST_SAMPLE = 600
+_NOISE_ALONE = 4.0  # more scatter is misfit, against which NKF is of use
+_WITHIN_ACCURACY = 0.15**2  # of the nominal error, at every reading
 _WORTH_MORE_PARAMETERS = 0.7  # of the cost
 
 
@@ -76,7 +78,7 @@ def fit_dc(
         series = {name: getattr(best.card, name) for name in ("RB", "RBM", "IRB", "RE", "RC")}
         afresh = solver.solve(sample, start.changed(**series), best.free)
         best = min(best, afresh, key=lambda solution: solution.cost)
-    kept = solver.pruned(sample, best, _COMPANIONS)
+    kept = _with_usual_knee(sample, solver.pruned(sample, best, _COMPANIONS))
     whole = pose(points)
     final = solver.solve(whole, kept.card, kept.free, 1e-6)
     # The shift is that of the sample, carried over to the final values.
@@ -110,6 +112,16 @@ def _starts(start: Card) -> list[Card]:
         start,
         start.changed(BF=3 * start.BF, BR=5 * start.BR, IKF=start.IKF / 5, IKR=start.IKR / 30),
     ]
+
+
+def _with_usual_knee(problem: DcProblem, found: Solution) -> Solution:
+    """A little self-heating passes for another NKF, which is then far off beyond the data."""
+    rest = [each for each in found.free if each.name != "NKF" or each.bounded_by_user]
+    if not 0 < len(rest) < len(found.free) or found.scatter > _NOISE_ALONE:
+        return found
+    usual = solver.solve(problem, found.card.changed(NKF=0.5), rest)
+    allowed = max(_WITHIN_ACCURACY * problem.weights.sum(), 0.1 * found.cost)
+    return usual if usual.cost < found.cost + allowed else found
 
 
 def _with_varying_base_resistance(
