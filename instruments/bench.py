@@ -157,7 +157,14 @@ def open_bench(
             )
         handler = ControlPort(link("the handler", control)) if control else Person(ask)
         bench = GuardedBench(guard, found, handler)
-        stack.callback(bench.off)
-        for _, driver in found:
-            driver.prepare()
-        yield bench
+        try:
+            for _, driver in found:
+                driver.prepare()
+            yield bench
+        except BaseException as cause:
+            try:
+                bench.off()
+            except InstrumentError as error:  # which must not hide why the job has stopped
+                cause.add_note(str(error))
+            raise
+        bench.off()

@@ -70,7 +70,7 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
                 "uncalibrated",
                 "The analyzer's correction is off, so no admittances were measured. Make a full "
                 f"two-port calibration from {show(grid[0], 'Hz')} to {show(grid[-1], 'Hz')} "
-                "through the bias tees, and run again.",
+                "through the bias tees, as bjtrig check-bench does, and run again.",
             )
             return
         dummies.append(TwoPort(socket, "raw", measured.frequency, admittances_from(measured.s)))
@@ -182,6 +182,12 @@ class _Measurement:
         for voltage, current in (("vbe", "ib"), ("vce", "ic")):
             bias[voltage] -= self.context.abilities.rf.tee_resistance * bias[current]
         return bias
+
+
+def whole_band(context: Context) -> FrequencySweep:
+    """Every frequency that a run may use, and so what a calibration has to cover."""
+    settings = Settings()
+    return _sweep(context, settings, _grid(context, settings), settings.socket_dbm)
 
 
 def _grid(context: Context, settings: Settings) -> Array:

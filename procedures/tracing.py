@@ -136,7 +136,9 @@ def _probes(context: Context) -> list[Family]:
     if context.ratings.ib < _PROBE_LIMIT:
         return []
     family = _family(context, 1e-6, 7, 0.3, _test_ic(context) / 2)
-    return [replace(family, force="voltage", step=context.sign * 0.1, base_limit=_PROBE_LIMIT)]
+    return [
+        replace(family, force="voltage", step=context.sign * 0.1, steps=7, base_limit=_PROBE_LIMIT)
+    ]
 
 
 def _judge_probe(context: Context, family: Family, curves: Curves) -> None:

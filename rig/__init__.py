@@ -11,6 +11,8 @@ from rig.shadowing import check_packages
 check_packages()
 
 if TYPE_CHECKING:
+    from instruments.drivers.single_smu import SmuDriver
+    from instruments.roles import SourceLimits
     from models.errors import BjtrigError, InputError, InstrumentError
     from rig.importing import fit
     from rig.measuring import characterize
@@ -22,6 +24,8 @@ __all__ = [
     "InputError",
     "InstrumentError",
     "Result",
+    "SmuDriver",
+    "SourceLimits",
     "characterize",
     "fit",
     "report",
@@ -33,6 +37,8 @@ _HOMES = {
     "InputError": "models.errors",
     "InstrumentError": "models.errors",
     "Result": "rig.reporting",
+    "SmuDriver": "instruments.drivers.single_smu",
+    "SourceLimits": "instruments.roles",
     "characterize": "rig.measuring",
     "fit": "rig.importing",
     "report": "rig.reporting",

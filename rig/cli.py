@@ -15,7 +15,28 @@ import typer
 
 import rig
 from instruments.signals import EXIT_SIGNALS
-from models.errors import BjtrigError, InputError
+from models.errors import BjtrigError
+from rig import bench_commands
+from rig.cli_options import (
+    Bench,
+    Bias,
+    Bound,
+    Columns,
+    Decimal,
+    Dut,
+    Fix,
+    Open,
+    Out,
+    Polarity,
+    Range,
+    Record,
+    Seed,
+    Sheet,
+    Short,
+    Temperature,
+    celsius,
+    option,
+)
 
 app = typer.Typer(
     help="Measures a bipolar transistor, fits a SPICE model and reports how well they agree.",
@@ -24,35 +45,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-def _option(metavar: str, text: str, *names: str) -> typer.models.OptionInfo:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)  # type: ignore[no-any-return]
-
-
-Out = Annotated[Path | None, _option("DIR", "A new run folder. Default: runs/PART-TIME.")]
-Temperature = Annotated[str | None, _option("C", "The ambient in °C. Unknown means 27.")]
-Dut = Annotated[
-    str | None,
-    _option(
-        "NAME|CARD",
-        "What the simulated socket holds: a part, a file with one SPICE card, or empty, short or "
-        "reversed. Default: the part's reference card.",
-    ),
-]
-Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Fixes the simulated noise.")]
-Polarity = Annotated[str | None, _option("npn|pnp", "Default: from the data.")]
-Open = Annotated[Path | None, _option("FILE", "The empty socket, for de-embedding.", "--open")]
-Short = Annotated[Path | None, _option("FILE", "The shorted socket.", "--short")]
-Columns = Annotated[str | None, _option("A,B", "A table's columns, such as vce,-,ic:mA.")]
-Bias = Annotated[list[str] | None, _option("NAME=VALUE", "What a file lacks, such as vce=5,ic=2m.")]
-Decimal = Annotated[str | None, _option("comma|point", "Where 1,234 could be either.")]
-Sheet = Annotated[str | None, _option("NAME", "Of a workbook.")]
-Fix = Annotated[list[str] | None, _option("NAME=VALUE", "Holds a parameter, such as NF=1.")]
-Bound = Annotated[list[str] | None, _option("NAME=LOW:HIGH", "Bounds one, such as RB=5:50.")]
-Range = Annotated[
-    list[str] | None, _option("NAME=LOW:HIGH", "Fits only these, such as ic=1u:10m.", "--range")
-]
 
 
 class Interrupted(BaseException):
@@ -80,12 +72,12 @@ def _common(
 
 @app.command()
 def characterize(
-    part: Annotated[str, _option("NAME|FILE", "What the device should be, such as 2N3904.")],
-    bench: Annotated[str, typer.Option(metavar="FILE", help="A bench file.")] = "simulated",
+    part: Annotated[str, option("NAME|FILE", "What the device should be, such as 2N3904.")],
+    bench: Bench = "simulated",
     dut: Dut = None,
     only: Annotated[
         str | None,
-        _option(
+        option(
             "A,B",
             "Of gummel, output, saturation, spot, offset, multiplication, leakage, admittance and "
             "switching.",
@@ -101,32 +93,35 @@ def characterize(
         bool, typer.Option("--dry-run", help="Check and print the plan. Connect nothing.")
     ] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Start without asking.")] = False,
+    record: Record = None,
     out: Out = None,
 ) -> None:
     """Measure a part, fit its model and write the report."""
     from rig import measuring, terminal
+    from rig.connecting import wait_for_enter
 
-    celsius = _celsius(temperature)
-    job = measuring.prepare(part, bench, dut, only, seed, celsius, out, beyond_ratings)
-    if dry_run or job.attended:
-        terminal.show_plan(job.plan, simulated=not job.attended)
+    job = measuring.prepare(
+        part, bench, dut, only, seed, celsius(temperature), out, beyond_ratings, record
+    )
+    if dry_run or job.access.attended:
+        terminal.show_plan(job.plan, simulated=not job.access.attended)
     if dry_run:
         return
-    if job.attended and not yes:
+    if job.access.attended and not yes:
         terminal.confirm("Run this plan on the instruments?")
-    if not job.attended:
+    if not job.access.attended:
         terminal.say_simulated()
     with terminal.ProgressLine() as line:
-        result = measuring.carry_out(job, line.pausing(measuring.wait_for_enter), line.update)
+        result = measuring.carry_out(job, line.pausing(wait_for_enter), line.update)
     terminal.show_result(result)
 
 
 @app.command()
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE|DIR...", help="Of one device.")],
-    part: Annotated[str | None, _option("NAME|FILE", "Gives the name and the limits.")] = None,
+    part: Annotated[str | None, option("NAME|FILE", "Gives the name and the limits.")] = None,
     polarity: Polarity = None,
-    temperature: Annotated[str | None, _option("C", "In °C. Default: from the files.")] = None,
+    temperature: Annotated[str | None, option("C", "In °C. Default: from the files.")] = None,
     open_file: Open = None,
     short_file: Short = None,
     columns: Columns = None,
@@ -151,7 +146,7 @@ def fit(
     hints = fit_options.hints_of(columns, bias, stated, decimal, sheet)
     options = fit_options.fit_options(fix, bound, ranges)
     reader = Reader.of(hints, open_file, short_file)
-    job = importing.Import(reader, subject, _celsius(temperature), options, not no_report)
+    job = importing.Import(reader, subject, celsius(temperature), options, not no_report)
     if each:
         from rig.batch import fit_each
 
@@ -191,30 +186,10 @@ def report(run: Annotated[Path, typer.Argument(metavar="RUN")]) -> None:
     terminal.show_result(reporting.report(run))
 
 
-@app.command()
-def simulate(
-    bench_out: Annotated[Path, _option("FILE", "Where to write their bench file.")],
-    instruments: Annotated[
-        str | None, _option("A,B", "Of 2602b, e5061b, 33500b and ds1054z. Default: all.")
-    ] = None,
-    part: Annotated[str, typer.Option(metavar="NAME|FILE", help="Gives the ratings.")] = "2N3904",
-    dut: Dut = None,
-    seed: Seed = 0,
-    temperature: Temperature = None,
-    real_time: Annotated[
-        bool, typer.Option("--real-time", help="Take as long as real instruments would.")
-    ] = False,
-) -> None:
-    """Serve the simulated instruments on loopback until stopped."""
-    from rig.serving import serve
-
-    def announce(resources: dict[str, str]) -> None:
-        lines = [f"  {model:8} {address}" for model, address in resources.items()]
-        print("SIMULATED instruments, until Ctrl-C:", *lines, sep="\n")
-        print(f"Use them with: bjtrig characterize --part NAME --bench {bench_out}", flush=True)
-
-    models = None if instruments is None else instruments.split(",")
-    serve(bench_out, models, part, dut, _celsius(temperature), seed, real_time, announce)
+app.command()(bench_commands.new_bench)
+app.command()(bench_commands.check_bench)
+app.command()(bench_commands.replay)
+app.command()(bench_commands.simulate)
 
 
 @app.command(add_help_option=False, context_settings={"ignore_unknown_options": True})
@@ -254,12 +229,3 @@ def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
     for each in EXIT_SIGNALS:  # a second Ctrl-C must not cut the switching off short
         signal.signal(each, signal.SIG_IGN)
     raise Interrupted(number)
-
-
-def _celsius(text: str | None) -> float | None:
-    from models.units import parse_number
-
-    try:
-        return None if text is None else parse_number(text, "°C")
-    except InputError as error:
-        raise InputError(f"--temperature: {error}.") from None

@@ -1,15 +1,13 @@
 """The main job: check the plan, measure, and hand the run folder on to the analysis."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import rig
-from instruments.bench import GuardedBench, open_bench
-from instruments.simulated.occupants import Occupant
-from instruments.simulated.server import SimulatedBench
+from instruments.bench import GuardedBench
 from models.errors import InputError
 from procedures.catalogue import select
 from procedures.context import UnfitPart
@@ -17,7 +15,8 @@ from results.datasets import Finding
 from results.run_folder import RunFolder, now
 from results.run_record import RunRecord
 from rig import simulation
-from rig.bench_file import BenchFile, load_bench
+from rig.bench_file import load_bench
+from rig.connecting import Access, connected, wait_for_enter
 from rig.options import kelvin, vacant_folder
 from rig.part_file import load_part
 from rig.planning import Plan, checked_plan
@@ -37,16 +36,9 @@ class Job:
     """A checked plan, and all that is needed to carry it out."""
 
     plan: Plan
-    bench: BenchFile
-    socket: Occupant | None
-    """What the built-in simulated bench holds. None for any other bench."""
+    access: Access
     out: Path
-    seed: int
     temperature_assumed: bool
-
-    @property
-    def attended(self) -> bool:
-        return self.bench.roles.handler is None
 
 
 def characterize(
@@ -60,14 +52,16 @@ def characterize(
     out: str | Path | None = None,
     ask: Callable[[str], object] | None = None,
     beyond_ratings: bool = False,
+    record: str | Path | None = None,
 ) -> Result:
     """Measures a part, fits its model and writes the run folder, as `bjtrig characterize` does.
 
     `temperature` is in °C. On a real bench `ask` is called with each move that a person has to
     make, and returns when it is made; the default waits for Enter. `beyond_ratings` adds the
-    measurement of BVCEO, which passes the part's voltage ratings.
+    measurement of BVCEO, which passes the part's voltage ratings. `record` names a new file for
+    the bus traffic.
     """
-    job = prepare(part, bench, dut, only, seed, temperature, out, beyond_ratings)
+    job = prepare(part, bench, dut, only, seed, temperature, out, beyond_ratings, record)
     return carry_out(job, ask or wait_for_enter)
 
 
@@ -80,6 +74,7 @@ def prepare(
     temperature: float | None,
     out: str | Path | None,
     beyond_ratings: bool = False,
+    record: str | Path | None = None,
 ) -> Job:
     """Refuses whatever can be refused with nothing connected."""
     wanted, ambient = load_part(part), kelvin(temperature)
@@ -96,13 +91,14 @@ def prepare(
             "file.\nFor a served bench, give it to `bjtrig simulate`."
         )
     plan = checked_plan(wanted, described.abilities, ambient, procedures)
-    return Job(plan, described, socket, vacant_folder(out, wanted.name), seed, temperature is None)
+    access = Access(described, socket, seed, None if record is None else Path(record))
+    return Job(plan, access, vacant_folder(out, wanted.name), temperature is None)
 
 
 def carry_out(job: Job, ask: Callable[[str], object], progress: Progress = quietly) -> Result:
     folder = None
     try:
-        with _connected(job, ask) as bench:
+        with connected(job.access, job.plan.guard(), ask, _for_replay(job)) as bench:
             folder = RunFolder.create(job.out, _record(job, bench))
             seconds = _measure(job, bench, folder, progress)
     except UnfitPart as error:
@@ -126,36 +122,15 @@ def carry_out(job: Job, ask: Callable[[str], object], progress: Progress = quiet
         raise
 
 
-def wait_for_enter(move: str) -> None:
-    try:
-        input(f"{move}\nPress Enter when that is done. ")
-    except EOFError:
-        raise InputError(
-            "A person has to make this move, but there is no input to wait on.\n"
-            "Run the command in a terminal. --yes does not skip moves."
-        ) from None
-
-
-@contextmanager
-def _connected(job: Job, ask: Callable[[str], object]) -> Iterator[GuardedBench]:
-    @contextmanager
-    def opened(described: BenchFile) -> Iterator[GuardedBench]:
-        guard, control = job.plan.guard(), described.roles.handler
-        with (
-            closing(described.library()) as visa,
-            open_bench(guard, described.connections(), control, ask, visa.channel) as bench,
-        ):
-            yield bench
-
-    if job.socket is None:
-        with opened(job.bench) as bench:
-            yield bench
-    else:
-        with (
-            SimulatedBench(job.socket, seed=job.seed) as served,
-            opened(simulation.bench_file(served.resources)) as bench,
-        ):
-            yield bench
+def _for_replay(job: Job) -> dict[str, Any]:
+    plan = job.plan
+    return {
+        "command": "characterize",
+        "part": plan.part.model_dump(exclude_none=True),
+        "procedures": plan.asked,
+        "beyond_ratings": plan.beyond_ratings,
+        "ambient": None if job.temperature_assumed else plan.ambient,
+    }
 
 
 def _measure(job: Job, bench: GuardedBench, folder: RunFolder, progress: Progress) -> float:
@@ -166,8 +141,8 @@ def _measure(job: Job, bench: GuardedBench, folder: RunFolder, progress: Progres
         for item in procedure.measure(context, procedure.settings, bench):
             folder.add(item)
         done += step.seconds
-    if job.socket and job.socket.damage:
-        passed = ", ".join(job.socket.damage)
+    if job.access.socket and job.access.socket.damage:
+        passed = ", ".join(job.access.socket.damage)
         message = f"The simulated part was damaged: it is not rated as --part says ({passed})."
         folder.add(Finding("damaged", message))
     return bench.clock() - began
@@ -176,9 +151,11 @@ def _measure(job: Job, bench: GuardedBench, folder: RunFolder, progress: Progres
 def _record(job: Job, bench: GuardedBench) -> RunRecord:
     plan = job.plan
     settings: dict[str, Any] = {s.procedure.name: asdict(s.procedure.settings) for s in plan.steps}
-    described = job.bench.model_dump(exclude_none=True)
-    if job.socket:
-        settings["seed"] = job.seed
+    described = job.access.described.model_dump(exclude_none=True)
+    if job.access.replay:
+        settings["replayed"] = "from a recording, with no instrument connected"
+    if job.access.socket:
+        settings["seed"] = job.access.seed
         # The addresses of the built-in bench mean nothing once it has stopped.
         del described["roles"]["handler"]
         for instrument in described["instruments"].values():

@@ -75,6 +75,8 @@ class Plan:
     steps: list[Step]
     skipped: list[Finding]
     beyond_ratings: bool
+    asked: list[str]
+    """The names of the procedures, also of those that are skipped."""
 
     @property
     def seconds(self) -> float:
@@ -97,7 +99,10 @@ def checked_plan(
             f"{part.name} cannot be tested at {ambient - ZERO_CELSIUS:g} °C: its junction is "
             f"rated for {part.ratings.junction_temperature:g} °C."
         )
-    plan = Plan(part, abilities, ambient, [], [], any(each.passes_ratings for each in procedures))
+    beyond_ratings = any(each.passes_ratings for each in procedures)
+    plan = Plan(
+        part, abilities, ambient, [], [], beyond_ratings, [each.name for each in procedures]
+    )
     context, guard = plan.context(), plan.guard()
     if names := [p.name for p in procedures if not p.on(abilities) and p.name not in ALWAYS]:
         cause = "the bench has a curve tracer and no SMUs"

@@ -19,6 +19,7 @@ from instruments.simulated.occupants import EMPTY, SHORT, Occupant
 from models.errors import InputError
 from results.formats.reading import read_card
 from rig.bench_file import FORMAT, BenchFile
+from rig.bench_text import Listed, cable_of, instrument_lines
 from rig.part_file import Part, load_part, looks_like_file
 
 HEADING = "# A SIMULATED bench. These addresses answer only while `bjtrig simulate` runs."
@@ -70,29 +71,16 @@ def driver_of(model: str) -> tuple[str, str]:
 
 def bench_text(resources: Mapping[str, str]) -> str:
     """The bench file for the emulators at these addresses."""
-    lines, roles, cables = [HEADING, f"format = {FORMAT}"], [], list[str | None]()
-    for key in [key for key in resources if key not in ("handler", "adapter")]:
-        driver, role = driver_of(key)
-        kind, name = load_driver(driver), {"source": "smu"}.get(role, role)
-        if role == "smu":
-            terminal = "collector" if cables else "base"
-            name = f"{terminal}_smu"
-            roles.append(f'{terminal} = "{name}"')
-            cables.append(getattr(kind, "cable", None))
-        elif role == "source":
-            roles += [f'base = "smu.{kind.channels[0]}"', f'collector = "smu.{kind.channels[1]}"']
-        else:
-            roles.append(f'{role} = "{role}"')
-        lines += ["", f"[instruments.{name}]", f'driver = "{driver}"']
-        lines.append(f'resource = "{resources[key]}"')
-    if "adapter" in resources:
-        lines += ["", "[visa]", f'adapters = ["{resources["adapter"]}"]']
-    lines += ["", "[roles]", *roles, f'handler = "{resources["handler"]}"']
+    others = ("handler", "adapter")
+    listed = [
+        Listed(driver_of(k)[0], address) for k, address in resources.items() if k not in others
+    ]
+    adapters = [resources["adapter"]] if "adapter" in resources else []
+    lines = [HEADING, f"format = {FORMAT}", *instrument_lines(listed, adapters)]
+    lines.append(f'handler = "{resources["handler"]}"')
     lines += ["", "[fixtures.dc]", "four_wire = true", "open_emitter = true"]
     lines.append(f"lead_resistance = {fixtures.LEAD_RESISTANCE:g}")
-    lines += ["trigger_link = true"] * bool(
-        len(cables) == 2 and cables[0] and cables[0] == cables[1]
-    )
+    lines += ["trigger_link = true"] * bool(cable_of(listed))
     lines += ["", "[fixtures.rf]", f"lowest_frequency = {fixtures.LOWEST_FREQUENCY:g}"]
     lines.append(f"tee_resistance = {fixtures.TEE_RESISTANCE:g}")
     lines += ["", "[fixtures.switching]", f"probe_factor = {fixtures.PROBE_FACTOR:g}"]

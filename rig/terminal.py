@@ -1,7 +1,7 @@
 """What the commands print. Progress goes to standard error, and results to standard output."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -9,13 +9,14 @@ from rich.console import Console
 from rich.table import Table
 
 from models.basics import ZERO_CELSIUS
-from models.errors import InputError
+from models.errors import InputError, InstrumentError
 from models.units import show
 from results import wording
 from results.run_folder import SIMULATED_NOTICE
 from rig.reporting import Result
 
 if TYPE_CHECKING:
+    from procedures.bench_check import Check
     from rig.planning import Plan
 
 # Without markup, a user's text stays text.
@@ -60,6 +61,22 @@ def say(line: str) -> None:
 def show_table(file: Path, fitted: int, failed: int) -> None:
     _out.print(f"Fitted {fitted} of {fitted + failed} devices.")
     _out.print(f"Table:  {file}")
+
+
+def show_checks(checks: Iterable["Check"]) -> None:
+    """Each as it comes, since a person may be asked for a move in between."""
+    faults = 0
+    for check in checks:
+        faults += bool(check.fault)
+        _out.print(
+            f"{'FAULT' if check.fault else 'ok':6}{check.name}: {check.seen}",
+            style="red" if check.fault else None,
+        )
+        if check.fault:
+            _out.print(f"      {check.fault}")
+    if faults:
+        raise InstrumentError(f"The bench has failed {faults} of its checks.")
+    _out.print("The bench has passed every check.", style="bold")
 
 
 def say_simulated() -> None:

@@ -31,6 +31,11 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(autouse=True)
+def _no_wait_for_the_4155(monkeypatch):
+    monkeypatch.setattr("instruments.drivers.hp_4145._LANGUAGE_TIME", 0)
+
+
 @pytest.fixture
 def bjtrig(tmp_path):
     """Runs the command in a folder of its own. No run may end in a traceback."""

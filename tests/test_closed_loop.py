@@ -37,3 +37,22 @@ def test_a_vendors_card(part, name, shared, tmp_path):
     result = check(part, next(c.card for c in library if c.card.name == name), tmp_path)
     found = [comparison(result.summary, "gummel_poon", f"y{pair}e") for pair in (11, 12, 21, 22)]
     assert [each["verdict"] for each in found] == ["agrees"] * 4
+
+
+@pytest.mark.parametrize(
+    ("part", "models"),
+    [
+        ("2N3904", "2400@serial,2420@gpib"),
+        ("2N3906", "2450,2450"),
+        ("2N3904", "2410,2450"),
+        ("2N3906", "2636b"),
+        ("2N3904", "b2902a"),
+        ("2N3906", "4145b@gpib"),
+    ],
+)
+def test_the_dc_card_comes_back_on_each_kind_of_source(part, models, tmp_path):
+    """`benchmarks/sources.py` runs every model."""
+    card = format_card(closed_loop.scaled(load_part(part).card, (0.5, 2, 1, 1)))
+    worst, result = closed_loop.errors(part, card, tmp_path, models.split(","), closed_loop.DC)
+    assert {k: v for k, v in worst.items() if not v < closed_loop.TOLERANCES[k]} == {}
+    assert result.summary["findings"] == []

@@ -1,0 +1,233 @@
+"""Sends every kind of request at harmless levels, to things whose answers follow from Ohm's law."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from instruments.roles import (
+    Bench,
+    Bias,
+    Capture,
+    Drive,
+    Family,
+    PulseTrain,
+    Readings,
+    Setup,
+    Sweep,
+)
+from models.units import show
+from procedures import admittance
+from procedures.context import Context
+from procedures.sweeps import pulsed
+
+_VOLTS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
+_TOLERANCE = 0.05
+_TERMINALS = ("base", "collector")
+_TEST_CURRENT = 0.02
+_MOST_UNSTATED = 0.03  # ohms in each lead, which are 2.4 mV of VCE(sat) at 40 mA
+_MOST_NOISE = 10.0  # times the instrument's floor
+
+
+class Check(NamedTuple):
+    name: str
+    seen: str
+    fault: str = ""
+    """What is wrong and what to do. Empty if the check has passed."""
+
+
+def checks(context: Context, bench: Bench, ohms: float, calibrate: bool) -> Iterator[Check]:
+    abilities = context.abilities
+    if abilities.tracer:
+        yield from _tracer(context, bench, ohms)
+        return
+    for terminal in _TERMINALS:
+        yield from _resistor(context, bench, terminal, ohms)
+    yield from _open(context, bench)
+    yield from _short(context, bench)
+    if abilities.analyzer:
+        yield from _analyzer(context, bench, calibrate)
+    if abilities.pulser and abilities.scope:
+        yield from _pulses(context, bench, ohms)
+
+
+def _both(force: Literal["voltage", "current"], levels: np.ndarray, limit: float) -> Sweep:
+    drive = Drive(force, tuple(levels.tolist()), limit)
+    return Sweep(drive, drive)
+
+
+def _slope(readings: Readings, terminal: str) -> float:
+    """In siemens."""
+    volts, amperes = (
+        (readings.vbe, readings.ib) if terminal == "base" else (readings.vce, readings.ic)
+    )
+    volts, amperes = np.nan_to_num(volts), np.nan_to_num(amperes)
+    return float(np.polyfit(volts, amperes, 1)[0]) if np.ptp(volts) > 0 else np.inf
+
+
+def _as_resistor(name: str, siemens: float, ohms: float, advice: str) -> Check:
+    seen = show(1 / siemens, "Ω", 4) if siemens * ohms > 1e-3 else "open"
+    right = abs(siemens * ohms - 1) < _TOLERANCE
+    return Check(name, seen, "" if right else f"It should be {show(ohms, 'Ω')}. {advice}")
+
+
+def _resistor(context: Context, bench: Bench, terminal: str, ohms: float) -> Iterator[Check]:
+    other, most = _TERMINALS[terminal == "base"], 2 / ohms
+    bench.move(Setup("dc", "resistors", *(ohms * (each == terminal) for each in _TERMINALS)))
+    by_voltage = _both("voltage", _VOLTS, 2 * most)
+    found = bench.sweep(by_voltage)
+    advice = "Check the resistor, this SMU's leads and its sense leads."
+    if _slope(found, other) * ohms > 0.5:
+        advice = f"The {other}'s SMU sees it: swap the two, or their roles in the bench file."
+    yield (first := _as_resistor(f"{terminal}, by voltage", _slope(found, terminal), ohms, advice))
+    if first.fault:
+        return
+    drives = {
+        terminal: Drive("current", tuple(_VOLTS / ohms), 3.0),
+        other: Drive("voltage", (0.0,) * 5, most),
+    }
+    found = bench.sweep(Sweep(drives["base"], drives["collector"]))
+    yield _as_resistor(f"{terminal}, by current", _slope(found, terminal), ohms, advice)
+    found = bench.sweep(pulsed(context, by_voltage, 2 * most))
+    advice = "It does not settle in time: shorten the cables, and remove any capacitor."
+    yield _as_resistor(f"{terminal}, in brief readings", _slope(found, terminal), ohms, advice)
+
+    found = bench.sweep(_both("voltage", _VOLTS, 0.75 * most))
+    largest = np.nanmax(np.abs([found.ib, found.ic]))
+    holds = largest < 0.8 * most and list(found.compliance) == list(np.abs(_VOLTS) > 1.5)
+    fault = "" if holds else "The limit is not kept, or not reported. Put no part on this bench."
+    yield Check(f"{terminal}, at a limit of {show(0.75 * most, 'A')}", show(largest, "A"), fault)
+    level = Drive("voltage", (1.0,), most)
+    held = bench.hold(Bias(level, level))
+    bench.off()
+    current = float((held.ib if terminal == "base" else held.ic)[0])
+    yield _as_resistor(f"{terminal}, at a held bias", current, ohms, "Check this SMU's leads.")
+
+
+def _open(context: Context, bench: Bench) -> Iterator[Check]:
+    bench.move(Setup("dc", "open"))
+    found, floor = (
+        bench.sweep(_both("voltage", np.repeat([0.0, 5.0], 8), 1e-5)),
+        context.abilities.source.current_floor,
+    )
+    allowed = _MOST_NOISE * max(floor, 1e-9)
+    for terminal, current in zip(_TERMINALS, (found.ib, found.ic), strict=True):
+        idle, biased = current[2:8], current[10:]  # the first ones charge the cables
+        noise, leak = float(np.sqrt(np.mean(idle**2))), float(np.mean(biased) - np.mean(idle))
+        fault = (
+            "" if noise < allowed else "Screen the fixture, and join the LO leads at the socket."
+        )
+        yield Check(f"{terminal}, noise floor", show(noise, "A", 2), fault)
+        fault = "" if abs(leak) < allowed else "The empty socket leaks: clean it and dry it."
+        yield Check(f"{terminal}, leakage at 5 V", show(abs(leak), "A", 2), fault)
+
+
+def _short(context: Context, bench: Bench) -> Iterator[Check]:
+    """The two currents are opposite in turn, so that each channel's offset cancels."""
+    bench.move(Setup("dc", "short"))
+    abilities = context.abilities
+    kelvin = abilities.dc.four_wire and abilities.source.four_wire
+    stated = 0.0 if kelvin else abilities.dc.lead_resistance
+    for terminal in _TERMINALS:
+        levels = {
+            k: _TEST_CURRENT * np.resize([1.0, -1.0], 8) * (k == terminal) for k in _TERMINALS
+        }
+        base, collector = (Drive("current", tuple(levels[k] + 0.0), 1.0) for k in _TERMINALS)
+        found = bench.sweep(Sweep(base, collector))
+        volts = found.vbe if terminal == "base" else found.vce
+        left = float(np.mean(volts * np.sign(levels[terminal]))) / _TEST_CURRENT / 2
+        fault = ""
+        if found.compliance.any() or not left < 10:
+            fault = "The short is open: check it, this SMU's leads and the emitter's."
+        elif abs(left) > _MOST_UNSTATED:
+            fault = f"Set lead_resistance = {max(left + stated, 0):.2f} under [fixtures.dc]."
+            fault = "Join the sense leads at the socket." if kelvin else fault
+        yield Check(f"{terminal}, each lead", show(max(left + stated, 0.0), "Ω", 2), fault)
+
+
+def _analyzer(context: Context, bench: Bench, calibrate: bool) -> Iterator[Check]:
+    sweep = admittance.whole_band(context)
+    bench.move(Setup("rf", "open"))
+    if calibrate or not bench.scatter(sweep).calibrated:
+        bench.calibrate(sweep)
+        yield Check(
+            "analyzer, calibration", f"made, {show(sweep.start, 'Hz')} to {show(sweep.stop, 'Hz')}"
+        )
+    sockets: tuple[tuple[Literal["open", "short"], int], ...] = (("open", 1), ("short", -1))
+    for socket, expected in sockets:
+        bench.move(Setup("rf", socket))
+        s = np.median(bench.scatter(sweep).s[: sweep.points // 3].real, axis=0)
+        right = np.abs(s - expected * np.eye(2)).max() < 0.05
+        fault = (
+            ""
+            if right
+            else f"Both should be {expected}. Check the socket and the tees, then give --calibrate."
+        )
+        yield Check(f"analyzer, {socket}", f"S11 {s[0, 0]:.3f}, S22 {s[1, 1]:.3f}", fault)
+    level, stated = Drive("current", (_TEST_CURRENT,), 2.0), context.abilities.rf.tee_resistance
+    held = bench.hold(Bias(level, level))
+    bench.off()
+    for terminal, volts in zip(_TERMINALS, (held.vbe[0], held.vce[0]), strict=True):
+        ohms, fault = float(volts) / _TEST_CURRENT, ""
+        if volts > 1.9:
+            fault = "No current passes: check this tee's DC input."
+        elif not abs(ohms - stated) < 0.2 * stated + 0.2:
+            fault = f"Set tee_resistance = {ohms:.2f} under [fixtures.rf]."
+        yield Check(f"{terminal}, bias tee", show(ohms, "Ω"), fault)
+
+
+def _pulses(context: Context, bench: Bench, ohms: float) -> Iterator[Check]:
+    fixture, volts = context.abilities.switching, 2.0
+    bench.move(
+        Setup(
+            "switching", "open", fixture.base_resistor or ohms, fixture.collector_resistor or ohms
+        )
+    )
+    bench.hold(Bias(Drive("voltage", (0.0,), 1e-3), Drive("voltage", (volts,), 1e-3)))
+    bench.pulse(PulseTrain(0.0, volts, 20e-6, 1e-3))
+    # Low enough to trigger, and wide enough to show it, if the probes are not as stated.
+    traces = bench.capture(Capture(10e-6, True, 0.3 * volts, (0.0, volts), (0.0, volts), 4))
+    bench.off()
+    late = traces.time > 5e-6
+    step = float(np.median(traces.drive[late]) - np.median(traces.drive[traces.time < 0]))
+    seen = {"pulser on channel 1": step, "supply on channel 2": float(np.median(traces.collector))}
+    for name, found in seen.items():
+        advice = "Check the probe and probe_factor, and remove any 50 Ω termination."
+        right = abs(found / volts - 1) < 2 * _TOLERANCE
+        yield Check(name, show(found, "V"), "" if right else f"It should be {volts:g} V. {advice}")
+
+
+def _tracer(context: Context, bench: Bench, ohms: float) -> Iterator[Check]:
+    """It reads nothing on the base, so only a transistor can prove the steps."""
+    tracer = context.abilities.tracer
+    assert tracer
+    series = 160.0 * bool(tracer.resistances)
+    scale = 10.0 ** np.ceil(np.log10(2.4 / ohms))
+    for socket, shown in (("resistors", scale), ("open", 1e-5), ("short", 0.02)):
+        bench.move(Setup("dc", socket, 0.0, ohms * (socket == "resistors")))  # type: ignore[arg-type]
+        for sign in (1, -1) if socket == "resistors" else (1,):
+            family = Family(
+                "voltage", sign * 0.05, 2, _TEST_CURRENT, sign * 2.0, series, shown, 5.0
+            )
+            curves = bench.trace(family)
+            known = np.isfinite(curves.vce + curves.ic) & (curves.step == 0)
+            volts, amperes = np.abs(curves.vce[known]), np.abs(curves.ic[known])
+            siemens = float(amperes @ volts / max(volts @ volts, 1e-12))
+            if socket == "resistors":
+                yield _as_resistor(
+                    f"collector, to {sign * 2:+d} V",
+                    siemens,
+                    ohms,
+                    "Check the resistor and the leads.",
+                )
+            elif socket == "open":
+                most = float(np.max(amperes, initial=0.0)) if known.mean() > 0.2 else shown
+                fault = "" if most < 0.1 * shown else "The empty socket conducts: clean it."
+                yield Check("collector, open", f"{show(most, 'A', 2)} at most", fault)
+            else:
+                shorted = siemens > 0.1 or curves.compliance.mean() > 0.5
+                yield Check(
+                    "collector, short",
+                    "conducts" if shorted else "open",
+                    "" if shorted else "Check the short and the leads.",
+                )

@@ -1,0 +1,65 @@
+"""Opens a bench: real, simulated within this process, or played back from a recording."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import rig
+from instruments.bench import GuardedBench, open_bench
+from instruments.guard import Guard
+from instruments.link.exchange import Connect
+from instruments.link.recording import Recorder, Recording
+from instruments.simulated.occupants import Occupant
+from instruments.simulated.server import SimulatedBench
+from models.errors import InputError
+from rig import simulation
+from rig.bench_file import BenchFile
+
+
+@dataclass(frozen=True)
+class Access:
+    """Which bench, and how it is reached."""
+
+    described: BenchFile
+    socket: Occupant | None = None
+    """What the built-in simulated bench holds. None for any other bench."""
+    seed: int = 0
+    record: Path | None = None
+    replay: Recording | None = None
+
+    @property
+    def attended(self) -> bool:
+        return self.described.roles.handler is None and self.replay is None
+
+
+@contextmanager
+def connected(
+    access: Access, guard: Guard, ask: Callable[[str], object], job: Mapping[str, Any]
+) -> Iterator[GuardedBench]:
+    """`job` is what a recording needs to know, beside the bench, to be played back."""
+    with ExitStack() as stack:
+        described = access.described
+        if access.socket:
+            served = stack.enter_context(SimulatedBench(access.socket, seed=access.seed))
+            described = simulation.bench_file(served.resources)
+        connect: Connect = stack.enter_context(closing(described.library())).channel
+        if access.replay:
+            connect, ask = access.replay.channel, str
+        if access.record:
+            head = {"bjtrig": rig.__version__, "bench": described.model_dump(exclude_none=True)}
+            recorder = stack.enter_context(closing(Recorder(access.record, {**job, **head})))
+            connect = recorder.around(connect)
+        control = described.roles.handler
+        yield stack.enter_context(open_bench(guard, described.connections(), control, ask, connect))
+
+
+def wait_for_enter(move: str) -> None:
+    try:
+        input(f"{move}\nPress Enter when that is done. ")
+    except EOFError:
+        raise InputError(
+            "A person has to make this move, but there is no input to wait on.\n"
+            "Run the command in a terminal. --yes does not skip moves."
+        ) from None
