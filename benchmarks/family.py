@@ -96,7 +96,7 @@ if __name__ == "__main__":
         theirs, their_lines, their_mean = by_pymeasure(models, loop)
         np.testing.assert_allclose(mean, their_mean, rtol=0.01)
         print(
-            f"{','.join(models)}: bjtrig {seconds:.1f} s and {lines} lines, {seconds / own:.3f} of the "
-            f"instrument's own {own:.1f} s; PyMeasure {theirs:.1f} s and {their_lines} lines; "
-            f"ratio {seconds / theirs:.2f}"
+            f"{','.join(models)}: bjtrig {seconds:.1f} s and {lines} lines, "
+            f"{seconds / own:.3f} of the instrument's own {own:.1f} s; "
+            f"PyMeasure {theirs:.1f} s and {their_lines} lines; ratio {seconds / theirs:.2f}"
         )

@@ -41,8 +41,9 @@ def plan_identify(context: Context, settings: Settings) -> list[Request]:
 
 def identify(context: Context, settings: Settings, bench: Bench) -> Results:
     bench.move(DC_FIXTURE)
-    for probe in _probes(context):
-        _judge_probe(context, probe, (yield from _take(bench, probe, "identify")))
+    if probes := _probes(context):
+        idle = yield from _take(bench, probes[0], "identify")
+        _judge_probes(context, probes[0], idle, (yield from _take(bench, probes[1], "identify")))
     gains = []
     for way in (1, -1):
         gains.append((yield from _find_gain(context, bench, way)) - (way < 0))
@@ -132,32 +133,32 @@ def _tops(context: Context, settings: Settings) -> Array:
 
 
 def _probes(context: Context) -> list[Family]:
-    """Voltage steps, which cannot break down the base of a part of the other polarity."""
+    """Voltage steps, which cannot break down the base of a part of the other polarity.
+
+    The first family leaves the base off, and the second turns it on.
+    """
     if context.ratings.ib < _PROBE_LIMIT:
         return []
-    family = _family(context, 1e-6, 7, 0.3, _test_ic(context) / 2)
+    family = _family(context, 1e-6, 7, 0.5, _test_ic(context) / 2)
+    family = replace(family, force="voltage", base_limit=_PROBE_LIMIT)
     return [
-        replace(family, force="voltage", step=context.sign * 0.1, steps=7, base_limit=_PROBE_LIMIT)
+        replace(family, step=context.sign * volts, steps=n) for volts, n in ((0.05, 2), (0.1, 7))
     ]
 
 
-def _judge_probe(context: Context, family: Family, curves: Curves) -> None:
-    flowing = np.nan_to_num(context.sign * curves.ic / family.limit, nan=1.0)
-    idle, driven = (flowing[curves.step == k].max() for k in (0, family.steps))
-    if driven > idle + 0.05:
-        return
-    if idle < 0.05:
-        raise UnfitPart(
-            "bad_contact",
-            "No current flows: the socket is empty, or holds a part of the other polarity.",
-        )
-    if driven < idle - 0.05:
-        raise UnfitPart(
-            "wrong_polarity", f"The part should be {context.polarity}, but it is not. Check --part."
-        )
-    raise UnfitPart(
-        "no_transistor_action", "The part conducts with its base held off: it is shorted."
+def _judge_probes(context: Context, family: Family, idle: Curves, driven: Curves) -> None:
+    idles, drives = (
+        np.nan_to_num(context.sign * c.ic / family.limit, nan=1.0) > 0.05 for c in (idle, driven)
     )
+    if idles[idle.step == 0].any():
+        if np.any(idles & (np.abs(idle.vce) < 0.3)):
+            raise UnfitPart(
+                "no_transistor_action", "The part conducts with its base held off: it is shorted."
+            )
+        message = f"The part should be {context.polarity}, but its collector conducts as a diode."
+        raise UnfitPart("wrong_polarity", f"{message} Check --part and the order of the pins.")
+    if not drives.any():
+        raise UnfitPart("bad_contact", "No current flows: the socket is empty, or a lead is open.")
 
 
 def _gain(context: Context, top: float, way: int) -> Family:

@@ -60,10 +60,13 @@ def test_what_is_wrong_with_a_bench_is_named(old, new, check, advice, tmp_path):
 
 def test_a_leaky_socket_ends_with_status_3(bjtrig, tmp_path, monkeypatch):
     move = Fixtures.move
-    monkeypatch.setattr(
-        Fixtures, "move",
-        lambda self, f, s, r: move(self, f, "resistors", (1e7, 1e7)) if s == "open" else move(self, f, s, r),
-    )  # fmt: skip
+
+    def leaky(self, fixture, socket, resistors):
+        move(
+            self, fixture, *(("resistors", (1e7, 1e7)) if socket == "open" else (socket, resistors))
+        )
+
+    monkeypatch.setattr(Fixtures, "move", leaky)
     with served(tmp_path, EMPTY, ["2602b"]) as (_, file):
         done = bjtrig("check-bench", "--bench", file)
     assert (done.returncode, "FAULT base, leakage at 5 V: 500 nA" in done.stdout) == (3, True)
