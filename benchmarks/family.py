@@ -54,9 +54,9 @@ def loop_2600(addresses):
         base, collector = smu.ChA, smu.ChB
         base.apply_current(compliance_voltage=1.0)
         collector.apply_voltage(compliance_current=0.01)
-        base.source_output = collector.source_output = "on"
+        base.source_output = collector.source_output = "ON"
         yield from points(base, collector)
-        base.source_output = collector.source_output = "off"
+        base.source_output = collector.source_output = "OFF"
 
 
 def loop_2400(addresses):

@@ -86,7 +86,8 @@ def fitted_card(record: RunRecord, curves: Curves) -> tuple[Card, dict[str, Esti
     if curves.dc:
         parts = [screening.points_of(e, record.polarity, k, True) for k, e in enumerate(curves.dc)]
         points = DcPoints.joined(parts)
-        card, parameters = fit_dc(points, card, given)
+        unpulsed = all(np.isnan(each["pulse_width"]).all() for each in curves.dc)
+        card, parameters = fit_dc(points, card, given, warmed=unpulsed and not record.sources)
         if material_of(card.IS, card.TNOM) is GERMANIUM and "EG" not in given.fixed:
             card = card.changed(EG=_GERMANIUM_GAP)
             parameters["EG"] = Estimate(card.EG, None, "assumed")

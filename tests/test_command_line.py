@@ -62,7 +62,7 @@ def test_a_dry_run_prints_the_plan_and_writes_nothing(bjtrig, tmp_path):
         ((*JOB, "--dut", "empty"), "socket is empty"),
         (("fit", "absent.mdm"), "Cannot read absent.mdm"),
         (("report", "."), "not a run folder"),
-        (("simulate", "--bench-out", "b.toml", "--instruments", "2400"), "no simulated '2400'"),
+        (("simulate", "--bench-out", "b.toml", "--instruments", "2499"), "no simulated '2499'"),
     ],
 )
 def test_bad_input_gives_a_short_message_and_status_2(arguments, cause, bjtrig):

@@ -50,8 +50,9 @@ def fit_dc(
     blank: Card,
     given: Constraints = UNCONSTRAINED,
     pose: Callable[[DcPoints], DcProblem] = DcProblem,
+    warmed: bool = False,
 ) -> tuple[Card, dict[str, Estimate]]:
-    """`blank` gives the polarity, the name and the temperature.
+    """`blank` gives the polarity, the name and the temperature. `warmed` points had no pulses.
 
     The form of the card is found on a sample of the points, and its values on all of them.
     """
@@ -78,7 +79,8 @@ def fit_dc(
         series = {name: getattr(best.card, name) for name in ("RB", "RBM", "IRB", "RE", "RC")}
         afresh = solver.solve(sample, start.changed(**series), best.free)
         best = min(best, afresh, key=lambda solution: solution.cost)
-    kept = _with_usual_knee(sample, solver.pruned(sample, best, _COMPANIONS))
+    kept = solver.pruned(sample, best, _COMPANIONS)
+    kept = _with_usual_knee(sample, kept) if warmed else kept
     whole = pose(points)
     final = solver.solve(whole, kept.card, kept.free, 1e-6)
     # The shift is that of the sample, carried over to the final values.
