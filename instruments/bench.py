@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -16,9 +16,12 @@ from instruments.guard import Guard
 from instruments.handlers import ControlPort, Person
 from instruments.link import Dialect, Link
 from instruments.link.exchange import Connect
-from instruments.signals import signals_held
-from models.errors import InputError, InstrumentError
+from instruments.plausibility import checked
+from instruments.signals import signals_held, signals_raised
+from instruments.switching_off import switch_off
+from models.errors import InputError, InstrumentError, LinkFault, OutputUnconfirmed
 
+_Answer = TypeVar("_Answer")
 _OFF_ORDER: tuple[Role, ...] = ("pulser", "analyzer", "source", "tracer")
 
 
@@ -36,6 +39,8 @@ class GuardedBench:
         self, guard: Guard, drivers: Sequence[tuple[Role, Driver]], handler: roles.Handler
     ) -> None:
         """Of two single SMUs, the base's comes first."""
+        self.remarks: list[tuple[str, str]] = []
+        """Codes and messages of what the user should know, though the job goes on."""
         self._guard = guard
         self._handler = handler
         self._drivers = [driver for _, driver in drivers]
@@ -71,7 +76,12 @@ class GuardedBench:
         abilities, setup = self._guard.abilities, self._guard.setup
         wired = bool(setup and setup.fixture == "dc" and setup.socket != "open_emitter")
         four_wire = wired and abilities.dc.four_wire and abilities.source.four_wire
-        found = cast(roles.SourcePair, self._roles["source"]).sweep(sweep, four_wire)
+        source, name = cast(roles.SourcePair, self._roles["source"]), self._names["source"]
+
+        def once() -> roles.Readings:
+            return checked(sweep, source.sweep(sweep, four_wire), name)
+
+        found = once() if sweep.seeks_breakdown else self._twice_at_most(once)
         if four_wire or not wired:
             return found
         base, collector = abilities.dc.lead_resistance * np.nan_to_num([found.ib, found.ic])
@@ -81,14 +91,13 @@ class GuardedBench:
 
     def hold(self, bias: roles.Bias) -> roles.Readings:
         self._guard.admit(bias)
-        return cast(roles.SourcePair, self._roles["source"]).hold(bias)
+        found = cast(roles.SourcePair, self._roles["source"]).hold(bias)
+        return checked(bias.as_sweep, found, self._names["source"])
 
     def trace(self, family: roles.Family) -> roles.Curves:
         self._guard.admit(family)
-        found, abilities = (
-            cast(roles.Tracer, self._roles["tracer"]).trace(family),
-            self._guard.abilities,
-        )
+        tracer, abilities = cast(roles.Tracer, self._roles["tracer"]), self._guard.abilities
+        found = self._twice_at_most(lambda: tracer.trace(family))
         ohms = abilities.dc.lead_resistance * (not abilities.source.four_wire)
         ib = family.step * found.step * (family.force == "current")
         return replace(found, vce=found.vce - ohms * (ib + 2 * np.nan_to_num(found.ic)))
@@ -113,16 +122,34 @@ class GuardedBench:
 
     def off(self) -> None:
         """Turns every output off, the drive before the supply. One failure stops no other."""
-        failures = []
+        present = [role for role in _OFF_ORDER if role in self._roles]
         with signals_held():
-            for role in filter(self._roles.__contains__, _OFF_ORDER):
-                try:
-                    self._roles[role].off()
-                except InstrumentError as error:
-                    failures.append(f"{self._names[role]} MAY STILL BE ON: switch it off by hand.")
-                    failures.append(str(error))
-        if failures:
-            raise InstrumentError("\n".join(failures))
+            switch_off({self._names[role]: self._roles[role].off for role in present})
+
+    def prepare(self) -> None:
+        """What was left on goes off before anything else is set."""
+        live = [driver.link.name for driver in self._drivers if driver.is_live()]
+        self.off()
+        for name in live:
+            message = f"{name} had an output on. It was turned off, but the part may have suffered."
+            self.remarks.append(("output_was_on", message))
+        for driver in self._drivers:
+            driver.prepare()
+
+    def _twice_at_most(self, request: Callable[[], _Answer]) -> _Answer:
+        """For a request that begins and ends with all outputs off, and so is safe to repeat."""
+        try:
+            return request()
+        except LinkFault as error:
+            try:
+                self.off()
+                for driver in self._drivers:
+                    if driver.role in ("source", "smu", "tracer"):
+                        driver.prepare()
+            except InstrumentError:
+                raise error from None
+            self.remarks.append(("repeated", f"A sweep was repeated, because of this: {error}"))
+        return request()
 
 
 @contextmanager
@@ -135,6 +162,7 @@ def open_bench(
 ) -> Iterator[GuardedBench]:
     """Connects and prepares the bench. However the block is left, the outputs go off."""
     with ExitStack() as stack:
+        stack.enter_context(signals_raised())
 
         def link(name: str, resource: str, dialect: Dialect | None = None) -> Link:
             opened = Link(name, resource, dialect, connect)
@@ -158,13 +186,13 @@ def open_bench(
         handler = ControlPort(link("the handler", control)) if control else Person(ask)
         bench = GuardedBench(guard, found, handler)
         try:
-            for _, driver in found:
-                driver.prepare()
+            bench.prepare()
             yield bench
+            bench.off()
         except BaseException as cause:
             try:
                 bench.off()
             except InstrumentError as error:  # which must not hide why the job has stopped
-                cause.add_note(str(error))
+                if not isinstance(cause, OutputUnconfirmed):
+                    cause.add_note(str(error))
             raise
-        bench.off()

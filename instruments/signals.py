@@ -2,8 +2,10 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import FrameType
+from typing import NoReturn
 
 EXIT_SIGNALS = tuple(
     getattr(signal, name)
@@ -12,20 +14,63 @@ EXIT_SIGNALS = tuple(
 )
 
 
+class Interrupted(SystemExit):
+    """A signal, as an exception, so that every `with` block turns its outputs off."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(128 + number)
+        self.number, self.exit_status = number, 128 + number
+
+    def __str__(self) -> str:
+        return f"Stopped by {signal.Signals(self.number).name}."
+
+
+def interrupt(number: int, frame: FrameType | None) -> NoReturn:
+    """A second signal must not cut the switching off short, so it is ignored."""
+    _ignore_further(interrupt)
+    raise Interrupted(number)
+
+
+def _interrupt_a_program(number: int, frame: FrameType | None) -> NoReturn:
+    _ignore_further(_interrupt_a_program)
+    raise KeyboardInterrupt if number == signal.SIGINT else Interrupted(number)
+
+
+def _ignore_further(handler: Callable[..., object]) -> None:
+    for each in EXIT_SIGNALS:
+        if signal.getsignal(each) is handler:
+            signal.signal(each, signal.SIG_IGN)
+
+
+@contextmanager
+def signals_raised() -> Iterator[None]:
+    """Within the block, a signal that would just kill the program raises an exception."""
+    usual = (signal.SIG_DFL, signal.default_int_handler)
+    with _handled(_interrupt_a_program, [s for s in EXIT_SIGNALS if signal.getsignal(s) in usual]):
+        yield
+
+
 @contextmanager
 def signals_held() -> Iterator[None]:
     """Holds Ctrl-C and its kin back until the block is over."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
     held: list[int] = []
-    before = {
-        each: signal.signal(each, lambda number, _: held.append(number)) for each in EXIT_SIGNALS
-    }
-    try:
+    with _handled(lambda number, _: held.append(number), list(EXIT_SIGNALS)):
         yield
-    finally:
-        for each, handler in before.items():
-            signal.signal(each, handler)
     for number in held[:1]:
         signal.raise_signal(number)
+
+
+@contextmanager
+def _handled(
+    handler: Callable[[int, FrameType | None], object], numbers: list[int]
+) -> Iterator[None]:
+    """Only the main thread gets signals."""
+    numbers = numbers if threading.current_thread() is threading.main_thread() else []
+    before = {each: signal.getsignal(each) for each in numbers}
+    try:
+        for each in numbers:
+            signal.signal(each, handler)
+        yield
+    finally:
+        for each, earlier in before.items():
+            signal.signal(each, earlier)

@@ -15,3 +15,15 @@ class InstrumentError(BjtrigError):
     """An instrument cannot be reached, is the wrong one, or reports a fault."""
 
     exit_status = 3
+
+
+class LinkFault(InstrumentError):
+    """A reply was missing or made no sense. The same request may well succeed next time."""
+
+
+class OutputUnconfirmed(InstrumentError):
+    """An output could not be confirmed to be off."""
+
+
+class NoTrigger(InstrumentError):
+    """The scope works, but it sees no edge."""

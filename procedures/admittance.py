@@ -84,8 +84,16 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
             )
             return
     bench.move(Setup("rf"))
-    yield from _Measurement(context, settings, bench, grid, *dummies).of_part()
+    try:
+        yield from _Measurement(context, settings, bench, grid, *dummies).of_part()
+    except _CalibrationLost:
+        message = "The analyzer lost its calibration on the way, so later biases were left out."
+        yield Finding("uncalibrated", f"{message} Run bjtrig check-bench, and measure again.")
     bench.off()
+
+
+class _CalibrationLost(Exception):
+    pass
 
 
 @dataclass
@@ -98,6 +106,9 @@ class _Measurement:
     short: TwoPort
 
     def of_part(self) -> Results:
+        if finding := self._misplaced():
+            yield finding
+            return
         yield from self._inverse()  # first, while the part is as cool as it is when it switches
         cutoffs = []
         for number, (ic, vce) in enumerate(hot_points(self.context, self.settings), 1):
@@ -118,6 +129,20 @@ class _Measurement:
         band = _cold_band(self.grid, cutoffs[0] if cutoffs else None)
         for number, bias in enumerate(_cold_biases(self.context, self.settings), 1):
             yield (yield from self._take(f"cold_{number}", "cold", bias, band))
+
+    def _misplaced(self) -> Finding | None:
+        """The part has been moved, so its gain is checked again before VCE rises past VEBO."""
+        bias = _gentle_bias(self.context, self.settings)
+        readings = self.bench.hold(bias)
+        expected = float(self.context.forward.collector_current(abs(bias.base.levels[0])))
+        if not readings.compliance[0] and self.context.sign * readings.ic[0] > expected / 2:
+            return None
+        gains = [show(abs(each / bias.base.levels[0])) for each in (readings.ic[0], expected)]
+        return Finding(
+            "bad_contact" if readings.compliance[0] else "reversed",
+            f"In the RF socket β is {gains[0]} and not {gains[1]}, so no admittances were "
+            "measured. Check that the part is in, and the right way round.",
+        )
 
     def _spots(self, bias: Bias, search: TwoPort) -> Results:
         """Three frequencies where the gain falls steadily, and three about fT for r and C."""
@@ -169,6 +194,8 @@ class _Measurement:
         power = self.settings.cold_dbm if purpose == "cold" else self.settings.drive_dbm
         before = self.bench.hold(bias)
         measured = self.bench.scatter(_sweep(self.context, self.settings, frequencies, power, fine))
+        if not measured.calibrated:
+            raise _CalibrationLost
         at_socket = self._at_socket(before, self.bench.hold(bias))
         raw = TwoPort(name, "raw", measured.frequency, admittances_from(measured.s), at_socket)
         yield raw
@@ -232,6 +259,12 @@ def hot_points(context: Context, settings: Settings) -> list[tuple[float, float]
         for ic, volts in dict.fromkeys(points)
         if ic * volts <= 1.001 * most_power and ic <= most_ic and volts <= context.most_vce
     ]
+
+
+def _gentle_bias(context: Context, settings: Settings) -> Bias:
+    ic = context.clear_of_leakage(hot_points(context, settings)[0][0] / 5)
+    bias = _hot_bias(context, float(context.forward.base_current(ic)), 2 * ic, context.reverse_vce)
+    return replace(bias, settle=0.1)
 
 
 def _hot_bias(context: Context, ib: float, ic: float, vce: float) -> Bias:

@@ -12,6 +12,8 @@ from procedures.context import Context, GainCurve, Results, UnfitPart
 from procedures.sweeps import DC_FIXTURE, Block, drive, take, with_open_base
 from results.datasets import DcSweep, Finding
 
+_LEAST_SILICON_VBE = 0.4
+_MOST_LEAKAGE = 2e-5  # of the IC rating, at 27 °C. It doubles for every 8 K
 _Point: TypeAlias = Generator[DcSweep, None, Readings]
 
 
@@ -86,6 +88,15 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
     leaking = yield from _take(bench, 4, with_open_base(context, context.reverse_vce))
     curve = _through(context, forward.ib, forward.ic, forward.vbe)
     context.forward = replace(curve, leakage=abs(float(np.nan_to_num(leaking.ic[0]))))
+    silicon = abs(forward.vbe[0]) > _LEAST_SILICON_VBE
+    if silicon and context.forward.leakage > _MOST_LEAKAGE * context.ratings.ic * 2 ** max(
+        context.ambient / 8 - 37.5, 0
+    ):
+        yield Finding(
+            "leaky",
+            f"{show(context.forward.leakage, 'A')} flows with the base open, far too much for "
+            "silicon. Clean the socket, shade the part, or try another.",
+        )
     context.reverse = _through(context, reverse.ib, reverse.ic, reverse.vbe - reverse.vce)
 
 

@@ -5,19 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from instruments.roles import Bench, Request
-from procedures.context import Context, GainCurve, Results
+from instruments.roles import Bench, Request, Sweep
+from models.units import show
+from procedures.context import Context, GainCurve, Results, UnfitPart
 from procedures.sweeps import (
     DC_FIXTURE,
     Block,
     at_base_currents,
     most_pulsed_current,
     per_decade,
+    saturated,
     take,
 )
 from results.datasets import DcSweep
 
 _MOST_POINTS = 30
+_CONTACT_READINGS = 4
+_STEADY_VOLTS, _STEADY_SHARE = 8e-3, 0.01
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Settings:
 
 
 def plan(context: Context, settings: Settings) -> list[Request]:
-    requests: list[Request] = [DC_FIXTURE]
+    requests: list[Request] = [DC_FIXTURE, *_contact_sweeps(context)]
     for vce, top in _directions(context, settings):
         curve = context.forward if vce > 0 else context.reverse
         highest = min(float(curve.base_current(top)), context.top_base_current)
@@ -39,8 +43,30 @@ def plan(context: Context, settings: Settings) -> list[Request]:
 
 def measure(context: Context, settings: Settings, bench: Bench) -> Results:
     bench.move(DC_FIXTURE)
+    yield from _check_contacts(context, bench)
     for vce, top in _directions(context, settings):
         yield from _climb(context, settings, bench, vce, top)
+
+
+def _contact_sweeps(context: Context) -> list[Sweep]:
+    """One point deep in saturation, where any resistance at a pin shows, several times over."""
+    ib = min(context.top_base_current / 8, most_pulsed_current(context, 1.0) / 8)
+    gain = float(context.forward.ic[-1] / context.forward.ib[-1])
+    return saturated(context, ib, ib * min(1.0, gain / 20)) * _CONTACT_READINGS
+
+
+def _check_contacts(context: Context, bench: Bench) -> Results:
+    volts = []
+    for sweep in _contact_sweeps(context):
+        readings = yield from take(bench, Block("identify", 5, sweep))
+        volts.append([readings.vbe[0], readings.vce[0]])
+    spread = np.ptp(volts, axis=0)
+    if np.any(spread > _STEADY_VOLTS + _STEADY_SHARE * np.abs(volts).max(axis=0)):
+        raise UnfitPart(
+            "bad_contact",
+            f"A contact is erratic: the same point read {show(spread.max(), 'V', 2)} apart. Clean "
+            "the pins and the socket, and check the leads.",
+        )
 
 
 def _directions(context: Context, settings: Settings) -> list[tuple[float, float]]:

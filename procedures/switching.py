@@ -1,6 +1,6 @@
 """Delay, rise, storage and fall, from the waveforms of a saturated inverter at several drives."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from instruments.roles import Bench, Bias, Capture, PulseTrain, Request, Setup
 from models.edges import Edge, EdgeTimes, edge_times
+from models.errors import NoTrigger
 from models.theory import resistors
 from models.transient import Inverter
 from models.units import show
@@ -71,8 +72,28 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
         return
     bench.move(design.setup)
     bench.hold(design.supply)
+    try:
+        yield from _each_drive(context, settings, bench, design.circuits)
+    except NoTrigger as error:
+        yield Finding("no_trigger", f"Switching was given up: {error}")
+    except _Clipped:
+        yield Finding(
+            "clipped",
+            "The traces run off the scope's screen, so switching was given up. Check that both "
+            "probes have the factor of the bench file.",
+        )
+    bench.off()
+
+
+class _Clipped(Exception):
+    pass
+
+
+def _each_drive(
+    context: Context, settings: Settings, bench: Bench, circuits: Sequence[Inverter]
+) -> Results:
     width = settings.first_width
-    for number, circuit in enumerate(design.circuits, 1):
+    for number, circuit in enumerate(circuits, 1):
         found = _long_enough(context, settings, bench, replace(circuit, width=width))
         if not found:
             yield Finding(
@@ -84,7 +105,6 @@ def measure(context: Context, settings: Settings, bench: Bench) -> Results:
         width = found.width
         for edge in ("off", "on"):
             yield from _record(context, settings, bench, found, edge, f"switch_{edge}_{number}")
-    bench.off()
 
 
 def _long_enough(
@@ -102,6 +122,8 @@ def _long_enough(
 
 def _glance(context: Context, bench: Bench, circuit: Inverter, edge: Edge) -> EdgeTimes | None:
     traces = bench.capture(_capture(context, circuit, edge, _WIDEST_RECORD * circuit.width, 1))
+    if traces.clipped and np.mean(np.abs(traces.collector) > 1.1 * abs(circuit.supply)) > 0.3:
+        raise _Clipped
     if np.ptp(traces.collector) < abs(circuit.supply) / 2:
         return None
     return edge_times(traces.time, traces.drive, traces.collector)

@@ -2,8 +2,10 @@
 
 import itertools
 import json
+import os
 import re
-from collections.abc import Iterable
+import shutil
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -71,15 +73,25 @@ class RunFolder:
         self._growing: dict[str, DcSweep] = {}
 
     @classmethod
-    def create(cls, path: Path, record: RunRecord) -> Self:
+    def create(
+        cls, path: Path, record: RunRecord, furnish: Callable[[Path], None] | None = None
+    ) -> Self:
+        """A new folder appears with its record in it, and with whatever `furnish` puts there."""
         check_vacant(path)
+        site = path if path.exists() else path.with_name(f".{path.name}.{os.getpid()}.part")
         try:
-            (path / "data").mkdir(parents=True)  # fails for the second of two runs that race
-        except OSError as error:
-            raise InputError(f"Cannot make the run folder {path}: {error.strerror}.") from None
-        folder = cls(path, record)
-        folder._save_record()
-        return folder
+            (site / "data").mkdir(parents=True)
+            if furnish:
+                furnish(site)
+            cls(site, record)._save_record()
+            if site != path:
+                site.rename(path)  # fails for the second of two runs that race
+        except (OSError, InputError) as error:
+            if site != path:
+                shutil.rmtree(site, ignore_errors=True)
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise InputError(f"Cannot make the run folder {path}: {cause}.") from None
+        return cls(path, record)
 
     @classmethod
     def open(cls, path: Path) -> Self:
@@ -102,6 +114,20 @@ class RunFolder:
             else:
                 self._store(item)
         self._save_record()
+
+    def restore(self, items: Iterable[Dataset | Finding]) -> None:
+        """Stores a run's own items again. No file gets shorter on the way."""
+        whole: dict[Path, Dataset] = {}
+        self.record.findings, self.record.state, self._growing = [], "running", {}
+        for item in items:
+            if isinstance(item, Finding):
+                self.record.findings.append(item)
+                continue
+            earlier = whole.get(file := self._file(tabulated(item)[0]))
+            if isinstance(item, DcSweep) and isinstance(earlier, DcSweep):
+                item = replace(item, table=stacked([earlier.table, item.table]))
+            whole[file] = item
+        self.add(*whole.values())
 
     def finish(self, state: State, bench_time: float | None = None) -> None:
         self.record.state, self.record.finished, self.record.bench_time = state, now(), bench_time

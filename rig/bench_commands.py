@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from rig.cli_options import Bench, Dut, Out, Record, Seed, Temperature, celsius, number, option
+from rig.cli_options import (
+    Bench,
+    Dut,
+    Faults,
+    Out,
+    Record,
+    Seed,
+    Temperature,
+    celsius,
+    number,
+    option,
+)
 
 
 def new_bench(
@@ -76,6 +87,7 @@ def simulate(
     dut: Dut = None,
     seed: Seed = 0,
     temperature: Temperature = None,
+    fault: Faults = None,
     real_time: Annotated[
         bool, typer.Option("--real-time", help="Take as long as real instruments would.")
     ] = False,
@@ -89,4 +101,6 @@ def simulate(
         print(f"Use them with: bjtrig characterize --part NAME --bench {bench_out}", flush=True)
 
     models = None if instruments is None else instruments.split(",")
-    serve(bench_out, models, part, dut, celsius(temperature), seed, real_time, announce)
+    serve(
+        bench_out, models, part, dut, celsius(temperature), seed, real_time, fault or (), announce
+    )

@@ -44,4 +44,6 @@ def check_bench(
     with connected(access, guard, ask, job) as bench:
         for name, identity in bench.identities.items():
             yield Check(name, identity)
+        for code, message in bench.remarks:
+            yield Check(code.replace("_", " "), message)
         yield from bench_check.checks(context, bench, ohms, calibrate)

@@ -5,25 +5,24 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from types import FrameType
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
 import rig
-from instruments.signals import EXIT_SIGNALS
+from instruments.signals import EXIT_SIGNALS, Interrupted, interrupt
 from models.errors import BjtrigError
 from rig import bench_commands
 from rig.cli_options import (
-    Bench,
     Bias,
     Bound,
     Columns,
     Decimal,
     Dut,
+    Faults,
     Fix,
     Open,
     Out,
@@ -47,14 +46,6 @@ app = typer.Typer(
 )
 
 
-class Interrupted(BaseException):
-    """A signal, as an exception, so that every `with` block turns its outputs off."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__(f"Stopped by {signal.Signals(number).name}.")
-        self.exit_status = 128 + number
-
-
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"bjtrig {rig.__version__}")
@@ -72,8 +63,10 @@ def _common(
 
 @app.command()
 def characterize(
-    part: Annotated[str, option("NAME|FILE", "What the device should be, such as 2N3904.")],
-    bench: Bench = "simulated",
+    part: Annotated[
+        str | None, option("NAME|FILE", "What the device should be, such as 2N3904.")
+    ] = None,
+    bench: Annotated[str | None, option("FILE", "A bench file. Default: simulated.")] = None,
     dut: Dut = None,
     only: Annotated[
         str | None,
@@ -94,6 +87,8 @@ def characterize(
     ] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Start without asking.")] = False,
     record: Record = None,
+    fault: Faults = None,
+    resume: Annotated[Path | None, option("RUN", "Finishes a run that was stopped.")] = None,
     out: Out = None,
 ) -> None:
     """Measure a part, fit its model and write the report."""
@@ -101,7 +96,17 @@ def characterize(
     from rig.connecting import wait_for_enter
 
     job = measuring.prepare(
-        part, bench, dut, only, seed, celsius(temperature), out, beyond_ratings, record
+        part,
+        bench,
+        dut,
+        only,
+        seed,
+        celsius(temperature),
+        out,
+        beyond_ratings,
+        record,
+        fault or (),
+        resume,
     )
     if dry_run or job.access.attended:
         terminal.show_plan(job.plan, simulated=not job.access.attended)
@@ -208,11 +213,12 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a Windows pipe has no β
     for number in EXIT_SIGNALS:
         if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, _interrupt)
+            signal.signal(number, interrupt)
     try:
         app(prog_name="bjtrig")
     except (BjtrigError, Interrupted) as error:
-        print(f"bjtrig: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        with suppress(OSError):  # the terminal may be what has gone
+            print(f"bjtrig: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         sys.exit(error.exit_status)
 
 
@@ -223,9 +229,3 @@ def _loading() -> Iterator[None]:
     yield
     gc.freeze()
     gc.enable()
-
-
-def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
-    for each in EXIT_SIGNALS:  # a second Ctrl-C must not cut the switching off short
-        signal.signal(each, signal.SIG_IGN)
-    raise Interrupted(number)

@@ -36,6 +36,10 @@ Range = Annotated[
     list[str] | None, option("NAME=LOW:HIGH", "Fits only these, such as ic=1u:10m.", "--range")
 ]
 Bench = Annotated[str, typer.Option(metavar="FILE", help="A bench file.")]
+Faults = Annotated[
+    list[str] | None,
+    option("NAME", "Of the simulated bench, such as bad_contact or cut_reply:2602b:500."),
+]
 Record = Annotated[Path | None, option("FILE", "Writes all bus traffic there, for replay.")]
 
 

@@ -1,6 +1,6 @@
 """Opens a bench: real, simulated within this process, or played back from a recording."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +11,15 @@ from instruments.bench import GuardedBench, open_bench
 from instruments.guard import Guard
 from instruments.link.exchange import Connect
 from instruments.link.recording import Recorder, Recording
+from instruments.locks import reserved
+from instruments.simulated.models import USUAL
 from instruments.simulated.occupants import Occupant
 from instruments.simulated.server import SimulatedBench
 from models.errors import InputError
 from rig import simulation
-from rig.bench_file import BenchFile
+from rig.bench_file import BenchFile, load_bench
+from rig.fault_options import Fault, dut_with, inject, parse_faults
+from rig.part_file import Part, looks_like_file
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,36 @@ class Access:
     seed: int = 0
     record: Path | None = None
     replay: Recording | None = None
+    faults: tuple[Fault, ...] = ()
+    dut: str | None = None
 
     @property
     def attended(self) -> bool:
         return self.described.roles.handler is None and self.replay is None
+
+
+def access_to(
+    bench: str | Path | BenchFile,
+    part: Part,
+    dut: str | Path | None,
+    ambient: float,
+    seed: int,
+    faults: Iterable[str] = (),
+    record: str | Path | None = None,
+) -> Access:
+    chosen, file = parse_faults(faults, USUAL), None if record is None else Path(record)
+    if str(bench) == "simulated":
+        socket = simulation.occupant(part, dut_with(chosen) or dut, ambient)
+        where = dut and str(Path(dut).resolve() if looks_like_file(str(dut)) else dut)
+        return Access(
+            simulation.bench_file(), socket, seed, file, None, tuple(chosen), where or None
+        )
+    if dut is not None or chosen:
+        raise InputError(
+            "--dut and --fault are for the built-in simulated bench, and cannot go with a bench "
+            "file.\nFor a served bench, give them to `bjtrig simulate`."
+        )
+    return Access(bench if isinstance(bench, BenchFile) else load_bench(Path(bench)), record=file)
 
 
 @contextmanager
@@ -43,7 +73,10 @@ def connected(
         described = access.described
         if access.socket:
             served = stack.enter_context(SimulatedBench(access.socket, seed=access.seed))
+            inject(served, access.faults, access.seed)
             described = simulation.bench_file(served.resources)
+        elif not access.replay:
+            stack.enter_context(reserved({e.name: e.resource for e in described.connections()}))
         connect: Connect = stack.enter_context(closing(described.library())).channel
         if access.replay:
             connect, ask = access.replay.channel, str

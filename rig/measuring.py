@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,9 @@ from procedures.context import UnfitPart
 from results.datasets import Finding
 from results.run_folder import RunFolder, now
 from results.run_record import RunRecord
-from rig import simulation
-from rig.bench_file import load_bench
-from rig.connecting import Access, connected, wait_for_enter
+from results.schema import validated
+from rig import journal
+from rig.connecting import Access, access_to, connected, wait_for_enter
 from rig.options import kelvin, vacant_folder
 from rig.part_file import load_part
 from rig.planning import Plan, checked_plan
@@ -29,6 +30,8 @@ from rig.reporting import (
     recovery_hint,
     summarise_unfinished,
 )
+from rig.stepping import Stepper
+from rig.stored_job import StoredJob
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,14 @@ class Job:
     access: Access
     out: Path
     temperature_assumed: bool
+    answers: list[Any] | None = None
+    """What the bench has said so far, if the job is resumed."""
 
 
 def characterize(
-    part: str | Path,
+    part: str | Path | None = None,
     *,
-    bench: str | Path = "simulated",
+    bench: str | Path | None = None,
     dut: str | Path | None = None,
     only: Iterable[str] | None = None,
     seed: int = 0,
@@ -53,21 +58,25 @@ def characterize(
     ask: Callable[[str], object] | None = None,
     beyond_ratings: bool = False,
     record: str | Path | None = None,
+    faults: str | Iterable[str] = (),
+    resume: str | Path | None = None,
 ) -> Result:
     """Measures a part, fits its model and writes the run folder, as `bjtrig characterize` does.
 
     `temperature` is in °C. On a real bench `ask` is called with each move that a person has to
     make, and returns when it is made; the default waits for Enter. `beyond_ratings` adds the
     measurement of BVCEO, which passes the part's voltage ratings. `record` names a new file for
-    the bus traffic.
+    the bus traffic. `resume` names a run that was stopped, to be finished.
     """
-    job = prepare(part, bench, dut, only, seed, temperature, out, beyond_ratings, record)
+    job = prepare(
+        part, bench, dut, only, seed, temperature, out, beyond_ratings, record, faults, resume
+    )
     return carry_out(job, ask or wait_for_enter)
 
 
 def prepare(
-    part: str | Path,
-    bench: str | Path,
+    part: str | Path | None,
+    bench: str | Path | None,
     dut: str | Path | None,
     only: Iterable[str] | None,
     seed: int,
@@ -75,45 +84,48 @@ def prepare(
     out: str | Path | None,
     beyond_ratings: bool = False,
     record: str | Path | None = None,
+    faults: str | Iterable[str] = (),
+    resume: str | Path | None = None,
 ) -> Job:
     """Refuses whatever can be refused with nothing connected."""
+    faults = [faults] if isinstance(faults, str) else faults
+    if resume is not None:
+        if only is not None or temperature is not None or record or out not in (None, resume):
+            raise InputError("--resume takes no --only, --temperature, --record or --out.")
+        return _resumed(Path(resume), part, bench, dut, faults)
+    if part is None:
+        raise InputError("Give --part, or --resume with the folder of a run that was stopped.")
     wanted, ambient = load_part(part), kelvin(temperature)
     procedures = select(only.split(",") if isinstance(only, str) else only, beyond_ratings)
     if seed < 0:
         raise InputError("The seed must be zero or more.")
-    if str(bench) == "simulated":
-        socket, described = simulation.occupant(wanted, dut, ambient), simulation.bench_file()
-    elif dut is None:
-        socket, described = None, load_bench(Path(bench))
-    else:
-        raise InputError(
-            "--dut fills the socket of the built-in simulated bench, so it cannot go with a bench "
-            "file.\nFor a served bench, give it to `bjtrig simulate`."
-        )
-    plan = checked_plan(wanted, described.abilities, ambient, procedures)
-    access = Access(described, socket, seed, None if record is None else Path(record))
+    access = access_to(bench or "simulated", wanted, dut, ambient, seed, faults, record)
+    plan = checked_plan(wanted, access.described.abilities, ambient, procedures)
     return Job(plan, access, vacant_folder(out, wanted.name), temperature is None)
 
 
+def _resumed(
+    run: Path,
+    part: str | Path | None,
+    bench: str | Path | None,
+    dut: str | Path | None,
+    faults: Iterable[str],
+) -> Job:
+    """The bench and the simulated socket are those of the run, unless others are given."""
+    if RunFolder.open(run).record.state == "complete":
+        raise InputError(f"{run} is complete. To redo its report: bjtrig report {run}")
+    head, answers = journal.read_journal(run)
+    stored = validated(StoredJob, head, run / journal.NAME, journal.FORMAT)
+    if part is not None and load_part(part) != stored.part:
+        raise InputError(f"{run} is a run on {stored.part.name}, and --part says otherwise.")
+    chosen = bench or ("simulated" if stored.built_in else stored.bench)
+    dut = dut or (stored.dut if chosen == "simulated" else None)
+    access = access_to(chosen, stored.part, dut, stored.kelvin, stored.seed, faults)
+    return Job(stored.plan(access.described), access, run, stored.ambient is None, answers)
+
+
 def carry_out(job: Job, ask: Callable[[str], object], progress: Progress = quietly) -> Result:
-    folder = None
-    try:
-        with connected(job.access, job.plan.guard(), ask, _for_replay(job)) as bench:
-            folder = RunFolder.create(job.out, _record(job, bench))
-            seconds = _measure(job, bench, folder, progress)
-    except UnfitPart as error:
-        assert folder
-        folder.add(error.finding)
-        folder.finish("failed")
-        with suppress(NoModel):
-            conclude(folder)
-        error.add_note(f"The readings are in {folder.path}.")
-        raise
-    except BaseException as error:
-        if folder:
-            summarise_unfinished(folder, error)
-        raise
-    folder.finish("complete", seconds)
+    folder = measure(job, ask, progress)
     try:
         return conclude(folder, progress)
     except BaseException as error:
@@ -122,30 +134,56 @@ def carry_out(job: Job, ask: Callable[[str], object], progress: Progress = quiet
         raise
 
 
-def _for_replay(job: Job) -> dict[str, Any]:
-    plan = job.plan
-    return {
-        "command": "characterize",
-        "part": plan.part.model_dump(exclude_none=True),
-        "procedures": plan.asked,
-        "beyond_ratings": plan.beyond_ratings,
-        "ambient": None if job.temperature_assumed else plan.ambient,
-    }
-
-
-def _measure(job: Job, bench: GuardedBench, folder: RunFolder, progress: Progress) -> float:
-    context, began, done = job.plan.context(), bench.clock(), 0.0
-    for step in job.plan.steps:
-        procedure = step.procedure
-        progress(f"Measuring: {procedure.name}", done / job.plan.seconds)
-        for item in procedure.measure(context, procedure.settings, bench):
-            folder.add(item)
-        done += step.seconds
+def measure(job: Job, ask: Callable[[str], object], progress: Progress = quietly) -> RunFolder:
+    folder, stored = None, _stored(job)
+    try:
+        with connected(job.access, job.plan.guard(), ask, stored) as bench:
+            folder, began = _folder(job, bench, stored), bench.clock()
+            Stepper(job.plan, bench, folder, job.answers).run(progress)
+            seconds = bench.clock() - began
+    except BaseException as error:
+        if folder and isinstance(error, UnfitPart) and job.answers is None:
+            folder.add(error.finding)
+            folder.finish("failed")
+            (folder.path / journal.NAME).unlink(missing_ok=True)
+            with suppress(NoModel):
+                conclude(folder)
+            error.add_note(f"The readings are in {folder.path}.")
+        elif folder:
+            summarise_unfinished(folder, error)
+        raise
     if job.access.socket and job.access.socket.damage:
         passed = ", ".join(job.access.socket.damage)
         message = f"The simulated part was damaged: it is not rated as --part says ({passed})."
         folder.add(Finding("damaged", message))
-    return bench.clock() - began
+    folder.finish("complete", seconds if job.answers is None else None)
+    (folder.path / journal.NAME).unlink(missing_ok=True)
+    return folder
+
+
+def _folder(job: Job, bench: GuardedBench, stored: dict[str, Any]) -> RunFolder:
+    if job.answers is None:
+        return RunFolder.create(
+            job.out, _record(job, bench), partial(journal.start_journal, job=stored)
+        )
+    folder = RunFolder.open(job.out)
+    if folder.record.simulated != bench.simulated:
+        raise InputError("One run cannot hold both simulated and real readings.")
+    return folder
+
+
+def _stored(job: Job) -> dict[str, Any]:
+    plan, access = job.plan, job.access
+    return StoredJob(
+        bench=access.described,
+        part=plan.part,
+        procedures=plan.asked,
+        beyond_ratings=plan.beyond_ratings,
+        ambient=None if job.temperature_assumed else plan.ambient,
+        built_in=access.socket is not None,
+        dut=access.dut,
+        seed=access.seed,
+    ).model_dump(exclude_none=True) | {"command": "characterize"}
 
 
 def _record(job: Job, bench: GuardedBench) -> RunRecord:

@@ -80,7 +80,8 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        return sum(step.seconds for step in self.steps)
+        """With the reference at the end, which is the first step again."""
+        return sum(step.seconds for step in (*self.steps, self.steps[0]))
 
     def context(self) -> Context:
         part = self.part

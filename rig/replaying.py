@@ -1,31 +1,18 @@
 """Runs a recorded job again, with the recording in place of the instruments."""
 
 from pathlib import Path
-from typing import Literal
 
 from pydantic import ConfigDict
 
 from instruments.link.recording import FORMAT, Recording
 from procedures.bench_check import Check
-from procedures.catalogue import select
 from results.schema import Strict, validated
 from rig import checking, measuring
 from rig.bench_file import BenchFile
 from rig.connecting import Access
-from rig.options import kelvin, vacant_folder
-from rig.part_file import Part
-from rig.planning import checked_plan
+from rig.options import vacant_folder
 from rig.reporting import Result
-
-
-class _Characterization(Strict):
-    model_config = ConfigDict(extra="ignore")
-    command: Literal["characterize"]
-    bench: BenchFile
-    part: Part
-    procedures: list[str]
-    beyond_ratings: bool
-    ambient: float | None
+from rig.stored_job import StoredJob
 
 
 class _BenchCheck(Strict):
@@ -42,8 +29,7 @@ def replay(file: Path, out: Path | None) -> Result | list[Check]:
         check = validated(_BenchCheck, recording.job, file, FORMAT)
         access = Access(check.bench, replay=recording)
         return list(checking.check_bench(access, check.ohms, check.calibrate, str))
-    job = validated(_Characterization, recording.job, file, FORMAT)
-    procedures = select(job.procedures, job.beyond_ratings)
-    plan = checked_plan(job.part, job.bench.abilities, job.ambient or kelvin(None), procedures)
+    job = validated(StoredJob, recording.job, file, FORMAT)
+    plan = job.plan(job.bench)
     access, folder = Access(job.bench, replay=recording), vacant_folder(out, job.part.name)
     return measuring.carry_out(measuring.Job(plan, access, folder, job.ambient is None), str)

@@ -68,16 +68,23 @@ def summarise_unfinished(folder: RunFolder, cause: BaseException) -> None:
     """Marks the run as stopped, at once, and notes on the error how to get at its data."""
     with suppress(BjtrigError):  # the cause may be that nothing can be written
         if isinstance(cause, BjtrigError):
-            folder.add(Finding("stopped", str(cause)))
+            code = "interlock" if "interlock" in str(cause).lower() else "stopped"
+            folder.add(Finding(code, str(cause)))
+        for note in getattr(cause, "__notes__", ()):
+            folder.add(Finding("stopped", note))
         folder.finish("failed" if isinstance(cause, Exception) else "interrupted")
         _write_summary(folder, Analysis(folder.record, folder.record.findings))
     if folder.record.datasets:
         cause.add_note(recovery_hint(folder))
+    cause.add_note(f"To finish the run: bjtrig characterize --resume {_typed(folder.path)}")
 
 
 def recovery_hint(folder: RunFolder) -> str:
-    path = f'"{folder.path}"' if " " in str(folder.path) else folder.path
-    return f"The data so far are kept. To fit them: bjtrig report {path}"
+    return f"The data so far are kept. To fit them: bjtrig report {_typed(folder.path)}"
+
+
+def _typed(path: Path) -> str:
+    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def _write_summary(folder: RunFolder, analysis: Analysis) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from models.errors import InputError
 from results.formats.text import read_text
 from results.run_folder import write_whole
 from rig import simulation
+from rig.fault_options import dut_with, inject, parse_faults
 from rig.options import kelvin
 from rig.part_file import load_part
 
@@ -23,17 +24,20 @@ def serve(
     temperature: float | None,
     seed: int,
     real_time: bool,
+    faults: Iterable[str],
     announce: Callable[[dict[str, str]], None],
 ) -> NoReturn:
     """Writes the bench file once every address listens, and goes on until it is interrupted."""
     models = simulation.select_models(USUAL if instruments is None else instruments)
-    socket = simulation.occupant(load_part(part), dut, kelvin(temperature))
+    chosen = parse_faults(faults, models)
+    socket = simulation.occupant(load_part(part), dut_with(chosen) or dut, kelvin(temperature))
     earlier = read_text(bench_out) if bench_out.exists() else ""
     if earlier.strip() and not earlier.startswith(simulation.HEADING):
         raise InputError(
             f"{bench_out} exists and is not the file of a simulated bench. Give another."
         )
     with SimulatedBench(socket, models, seed, real_time) as served:
+        inject(served, chosen, seed)
         write_whole(bench_out, simulation.bench_text(served.resources))
         announce(served.resources)
         while True:

@@ -16,6 +16,8 @@ from instruments.simulated.alloy.transistor import AlloyTransistor
 from instruments.simulated.gummel_poon import Transistor
 from instruments.simulated.models import MODELS, USUAL, emulator_of
 from instruments.simulated.occupants import EMPTY, SHORT, Occupant
+from models.basics import Polarity
+from models.card_text import format_card
 from models.errors import InputError
 from results.formats.reading import read_card
 from rig.bench_file import FORMAT, BenchFile
@@ -33,6 +35,8 @@ def occupant(part: Part, dut: str | Path | None, ambient: float) -> Occupant:
     word = text.strip().lower()
     if word in _FAULTS:
         return _FAULTS[word]
+    if word == "other_polarity":
+        return _mirrored(part, ambient)
     if dut is None or word == "reversed":
         return _reference(part, ambient, backwards=word == "reversed")
     if looks_like_file(text) and not word.endswith(".toml"):
@@ -93,6 +97,12 @@ def bench_file(resources: Mapping[str, str] | None = None) -> BenchFile:
     """Without addresses, it is good for planning alone."""
     nowhere = dict.fromkeys([*USUAL, "handler"], "TCPIP::127.0.0.1::0::SOCKET")
     return BenchFile.model_validate(tomllib.loads(bench_text(resources or nowhere)))
+
+
+def _mirrored(part: Part, ambient: float) -> Occupant:
+    other: Polarity = "pnp" if part.polarity == "npn" else "npn"
+    card = part.card and format_card(part.card.changed(polarity=other))
+    return _reference(part.model_copy(update={"polarity": other, "reference_card": card}), ambient)
 
 
 def _reference(part: Part, ambient: float, backwards: bool = False) -> Occupant:

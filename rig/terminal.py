@@ -117,7 +117,7 @@ def show_plan(plan: "Plan", simulated: bool) -> None:
         table.add_row(step.procedure.name, *counts, *most, wording.duration(step.seconds))
     _out.print(table)
     moves = [each for step in plan.steps for each in step.requests if isinstance(each, Setup)]
-    for number, (move, _) in enumerate(itertools.groupby(moves), 1):
+    for number, (move, _) in enumerate(itertools.groupby([*moves, moves[0]]), 1):
         _out.print(f"Move {number}: {describe_move(move)}")
     for finding in plan.skipped:
         _out.print(finding.message, style="yellow")

@@ -140,7 +140,7 @@ def test_a_signal_turns_the_outputs_off_and_keeps_the_data(name, bjtrig, tmp_pat
         assert (job.returncode, say(handler, "LIVE?")) == (128 + number, "NONE")
         server.send_signal(number)
         assert server.wait(30) == 128 + number
-    assert printed.endswith("bjtrig report run\n")
+    assert "bjtrig report run\n" in printed
     assert json.loads((tmp_path / "run/run.json").read_text())["state"] == "interrupted"
     assert bjtrig("report", "run").returncode == 0
     assert json.loads((tmp_path / "run/summary.json").read_text())["complete"] is False

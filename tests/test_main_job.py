@@ -134,7 +134,7 @@ def test_two_smus_alone_give_a_dc_model(tmp_path):
 
 def test_a_person_is_asked_for_each_move_with_the_outputs_off(tmp_path):
     moves = iter(
-        ["dc,part,0,0", "rf,open,0,0", "rf,short,0,0", "rf,part,0,0", "switching,part,{},{}"]
+        ["dc,part,0,0", "rf,open,0,0", "rf,short,0,0", "rf,part,0,0", "switching,part,{},{}"] * 2
     )
     asked = []
 
@@ -151,7 +151,7 @@ def test_a_person_is_asked_for_each_move_with_the_outputs_off(tmp_path):
         only = ["admittance", "switching"]
         result = rig.characterize("2N3904", bench=file, only=only, out=tmp_path / "run", ask=person)
     for question, words in zip(
-        asked, ["DC", "empty", "short", "part in the RF", "RB ="], strict=True
+        asked, ["DC", "empty", "short", "part in the RF", "RB =", "DC"], strict=True
     ):
         assert words in question
     assert {"f_t", "storage_time"} <= result.summary["figures"].keys()

@@ -5,6 +5,7 @@ import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from time import monotonic
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from models.errors import InstrumentError
 Role: TypeAlias = Literal["source", "smu", "tracer", "analyzer", "pulser", "scope"]
 """A `source` has two channels. Two of `smu` make one."""
 
+_LONGEST_BLOCK = 0.25
 _MOST_ERRORS = 100
 _NO_VALUE = 9.9e37
 
@@ -30,14 +32,20 @@ def valid(values: list[float]) -> Array:
     return np.where(np.abs(values) < _NO_VALUE, values, np.nan)
 
 
+def in_slices(seconds: float) -> list[float]:
+    """A wait within an instrument blocks the command that turns it off, so each is kept short."""
+    count = max(math.ceil(seconds / _LONGEST_BLOCK), 1)
+    return [seconds / count] * count
+
+
 def wait_until(condition: Callable[[], bool], seconds: float) -> bool:
     """Polls, since a blocking query would also block the command that aborts."""
-    deadline, pause = time.monotonic() + seconds, 0.001
+    began, pause = monotonic(), 0.001
     while not condition():
-        if time.monotonic() > deadline:
+        if (waited := monotonic() - began) > seconds:
             return False
         time.sleep(pause)
-        pause = min(2 * pause, 0.05)
+        pause = max(min(2 * pause, 0.05), waited / 25)  # a long sweep needs few more polls
     return True
 
 
@@ -48,6 +56,8 @@ class Driver(ABC):
     limits: ClassVar[Any]
     channels: ClassVar[tuple[str, ...]] = ()
     dialect: ClassVar[Dialect] = Dialect()
+    output_query: ClassVar[str | None] = None
+    """Its reply holds a digit above zero, or ON, if an output is on."""
 
     def __init__(self, link: Link, channels: tuple[str, ...] = ()) -> None:
         """Checks the identity, and sends nothing else to an instrument of another kind."""
@@ -74,8 +84,14 @@ class Driver(ABC):
     def off(self) -> None:
         """Turns the outputs off and confirms it."""
 
+    def is_live(self) -> bool:
+        reply = self.link.query(self.output_query) if self.output_query else ""
+        return bool(re.search(r"[1-9]|\bON\b", re.sub(r"[eE][-+]\d+", "", reply)))
+
     def next_error(self) -> str | None:
         reply = self.link.query(":SYST:ERR?")
+        if not re.match(r"[+-]?\d+\s*,", reply):
+            raise self.link.garbled(":SYST:ERR?", f"it answered {reply[:60]!r}")
         return None if re.match(r"[+-]?0\s*,", reply) else reply
 
     def drain_errors(self) -> list[str]:

@@ -34,7 +34,7 @@ _LANGUAGE_TIME = 3.0
 _TRACE_POINTS = 51
 _DC_WAIT = 0.05
 _READING_TIMES = {1: 4e-3, 2: 1 / 60, 3: 16 / 60}
-_READING = re.compile(r"([LVXCTN])(?:[A-Z][IV])?\s*(\S+)")
+_READING = re.compile(r"([LVXCTN])(?:[A-Z][IV])?\s*([-+]?[\d.]+E[-+]\d\d)")
 
 
 class Hp4145B(SourceDriver):
@@ -212,7 +212,7 @@ class Hp4145B(SourceDriver):
         except ValueError:
             found = []
         if len(found) != count or reply.rstrip(",").count(",") != count - 1:
-            raise self.link.fault(query, f"expected {count} reading(s) but got {reply[:60]!r}")
+            raise self.link.garbled(query, f"expected {count} reading(s) but got {reply[:60]!r}")
         return values, np.array([mark in "CT" for mark, _ in found])
 
 

@@ -24,6 +24,7 @@ class Keithley2400(LinkedSmu):
     title = "Keithley 2400"
     model_pattern = "Model2400(-C)?"
     cable = "Trigger Link cable"
+    output_query = ":OUTP?"
     dialect = Dialect(serial_end="\r", serial_clear="\x03")
     limits = SourceLimits(
         envelope=((21.0, 1.05), (210.0, 0.105)),
@@ -58,6 +59,8 @@ class Keithley2400(LinkedSmu):
             f":SYST:RSEN {int(four_wire)};:TRIG:COUN 1;:TRIG:SOUR IMM;:TRIG:OUTP NONE"
         )
         self.confirm_word(":SOUR:FUNC?", forced)
+        self.confirm(":SYST:RSEN?", four_wire)
+        self.confirm_word(f":SOUR:{forced}:MODE?", "FIX")
 
     def set_limit(self, limit: float) -> None:
         self.link.write(f":SENS:{self._limited}:PROT {number(limit)}")
@@ -65,7 +68,7 @@ class Keithley2400(LinkedSmu):
 
     def on(self) -> None:
         self.link.write(":OUTP ON")
-        self.confirm(":OUTP?", 1, "Check its output-enable line.")
+        self.confirm(":OUTP?", 1, "Check its interlock, the output-enable line.")
 
     def set_level(self, level: float) -> None:
         self.link.write(f":SOUR:{self._forced} {number(level)}")
@@ -94,6 +97,7 @@ class Keithley2400(LinkedSmu):
             f":TRIG:OLIN {lines[1]};:TRIG:OUTP {event};:TRIG:CLE"
         )
         self.confirm(f":SOUR:LIST:{self._forced}:POIN?", len(levels))
+        self.confirm(":TRIG:COUN?", len(levels))
 
     def start(self) -> None:
         self._sweeping = True

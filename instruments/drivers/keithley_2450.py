@@ -22,6 +22,7 @@ class Keithley2450(LinkedSmu):
     title = "Keithley 2450"
     model_pattern = "Model2450"
     cable = "digital I/O cable"
+    output_query = ":OUTP?"
     limits = SourceLimits(
         envelope=((21.0, 1.05), (210.0, 0.105)),
         least_voltage_limit=0.02,
@@ -51,6 +52,7 @@ class Keithley2450(LinkedSmu):
             f":SENS:{limited}:AZER {int(nplc >= 1)};:SENS:{limited}:RSEN {int(four_wire)}"
         )
         self.confirm_word(":SOUR:FUNC?", forced)
+        self.confirm(f":SENS:{limited}:RSEN?", four_wire)
 
     def set_limit(self, limit: float) -> None:
         setting = f":SOUR:{self._forced}:{'ILIM' if self._forced == 'VOLT' else 'VLIM'}"

@@ -4,11 +4,12 @@ Commands are those of the Series 2600B Reference Manual. Timing is in the instru
 sweep ends at zero by itself.
 """
 
+import math
 from dataclasses import replace
+from typing import ClassVar
 
-from instruments.drivers.base import number, valid
+from instruments.drivers.base import in_slices, number, valid
 from instruments.drivers.source import SourceDriver, readings_from
-from instruments.link import TIMEOUT
 from instruments.roles import Bias, Drive, Pulse, Readings, SourceLimits, Sweep
 from models.basics import Array
 
@@ -16,6 +17,8 @@ _PULSE_APERTURE = 100e-6
 _MEASURE_OVERHEAD = 60e-6
 _LOWEST_PULSE_RANGE = 10e-6  # lower ranges take milliseconds to settle
 _VALUES_PER_LINE = 40  # keeps a line under 1 kB
+_PAIRS_PER_LINE = 10
+_DECISIVE = ("sense", "delay", "count", "action", "stimulus", "stimulus[1]", "stimulus[2]")
 _READING_TIME = 0.025
 _COMPLIANCE_BIT = 0x40
 _INTERLOCK_BIT = 0x800
@@ -25,6 +28,7 @@ class Keithley2602B(SourceDriver):
     title = "Keithley 2602B"
     model_pattern = "Model2602B"
     channels = ("a", "b")
+    output_query: ClassVar[str] = "print(smua.source.output,smub.source.output)"
     limits = SourceLimits(
         envelope=((6.0, 3.0), (40.0, 1.0)),
         least_voltage_limit=10e-3,
@@ -40,12 +44,19 @@ class Keithley2602B(SourceDriver):
         """The base's channel, then the collector's."""
         return tuple(f"smu{channel}" for channel in self.used_channels)
 
+    def is_live(self) -> bool:
+        self.link.write("localnode.prompts=0 localnode.showerrors=0")
+        return super().is_live()
+
     def prepare(self) -> None:
+        self._sent: dict[str, str] = {}
         self.link.write("localnode.prompts=0 localnode.showerrors=0")
         self.off()
         self.link.write("reset() errorqueue.clear()")
         self.link.write("format.data=format.ASCII format.asciiprecision=8")
         self._line_frequency = self.link.query_number("print(localnode.linefreq)")
+        if self._line_frequency not in (50, 60):
+            raise self.link.garbled("localnode.linefreq", f"it reads {self._line_frequency:g}")
         self.raise_errors("reset()")
 
     def sweep(self, sweep: Sweep, four_wire: bool) -> Readings:
@@ -62,6 +73,7 @@ class Keithley2602B(SourceDriver):
         self.raise_errors("setting up a sweep")
         for smu, drive in drives:
             self._confirm_drive(smu, drive, "source", "trigger.source")
+        self._confirm_sent()
         self._run(sweep)
         self.off()
         self.raise_errors("running a sweep")
@@ -80,16 +92,18 @@ class Keithley2602B(SourceDriver):
         self.raise_errors("setting up a bias")
         for smu, drive in drives:
             self._confirm_drive(smu, drive, "source")
+        self._confirm_sent()
         self._switch_on()
         self._ramp(bias)
+        for wait in in_slices(bias.settle):
+            self.link.query_number(f"delay({number(wait)}) print(1)")
         base, collector = self._smus
         ib, vbe, ic, vce, limited = valid(
             self.link.query_numbers(
-                f"delay({number(bias.settle)}) local ib,vb={base}.measure.iv() "
+                f"local ib,vb={base}.measure.iv() "
                 f"local ic,vc={collector}.measure.iv() print(ib,vb,ic,vc,"
                 f"({base}.source.compliance or {collector}.source.compliance) and 1 or 0)",
                 5,
-                TIMEOUT + bias.settle,
             )
         )[:, None]
         self.raise_errors("holding a bias")
@@ -101,9 +115,8 @@ class Keithley2602B(SourceDriver):
             self._ramp(None)
         for smu in self._smus:  # the base first, so that it never drives an unpowered collector
             self.link.write(f"{smu}.source.output={smu}.OUTPUT_OFF")
-        query = "print(smua.source.output,smub.source.output)"
-        if any(self.link.query_numbers(query, 2)):
-            raise self.link.fault(query, "an output is still on")
+        if any(self.link.query_numbers(self.output_query, 2)):
+            raise self.link.fault(self.output_query, "an output is still on")
 
     def next_error(self) -> str | None:
         code, _, rest = self.link.query("print(errorqueue.next())").partition("\t")
@@ -111,7 +124,7 @@ class Keithley2602B(SourceDriver):
         try:
             return f"{float(code):.0f}, {text}" if float(code) else None
         except ValueError:
-            raise self.link.fault("errorqueue.next()", f"it answered {code[:60]!r}") from None
+            raise self.link.garbled("errorqueue.next()", f"it answered {code[:60]!r}") from None
 
     def _interlock_closed(self) -> bool:
         return bool(
@@ -256,6 +269,20 @@ class Keithley2602B(SourceDriver):
 
     def _send(self, owner: str, settings: list[str]) -> None:
         self.link.write(" ".join(f"{owner}.{setting}" for setting in settings))
+        for name, _, value in (each.partition("=") for each in settings):
+            if name.endswith(_DECISIVE):
+                self._sent[f"{owner}.{name}"] = value
+
+    def _confirm_sent(self) -> None:
+        """A pulse that does not end would burn the part, so its wiring is read back too."""
+        pairs, self._sent = list(self._sent.items()), {}
+        for first in range(0, len(pairs), _PAIRS_PER_LINE):
+            part = pairs[first : first + _PAIRS_PER_LINE]
+            query = f"print({','.join(f'{name},{value}' for name, value in part)})"
+            found = self.link.query_numbers(query, 2 * len(part))
+            for (name, _), value, wanted in zip(part, found[::2], found[1::2], strict=True):
+                if not math.isclose(value, wanted, rel_tol=1e-3, abs_tol=1e-6):
+                    raise self.link.fault(name, f"it reads {value:g} where {wanted:g} was set.")
 
 
 class Keithley2604B(Keithley2602B):

@@ -5,6 +5,7 @@ systems that do not wait for each other, so each step is given all the time that
 """
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class KeysightB2902A(SourceDriver):
     title = "Keysight B2902A"
     model_pattern = "B2902A"
     channels = ("1", "2")
+    output_query: ClassVar[str] = ":OUTP1?;:OUTP2?"
     limits = SourceLimits(
         envelope=((6.0, 3.0), (21.0, 1.5), (210.0, 0.1)),
         least_voltage_limit=20e-3,
@@ -114,9 +116,8 @@ class KeysightB2902A(SourceDriver):
             self._ramp(None)
         for c in self.used_channels:  # the base first, so that it never drives a dead collector
             self._send(f"OUTP{c} OFF")
-        query = ":OUTP1?;:OUTP2?"
-        if any(self.link.query_numbers(query, 2)):
-            raise self.link.fault(query, "an output is still on")
+        if any(self.link.query_numbers(self.output_query, 2)):
+            raise self.link.fault(self.output_query, "an output is still on")
 
     def _interlock_closed(self) -> bool:
         return not self.link.query_number(":SYST:INT:TRIP?")
@@ -133,6 +134,9 @@ class KeysightB2902A(SourceDriver):
         self.raise_errors("setting up a sweep")
         for c, drive in drives.items():
             self._confirm_drive(c, drive, pulse)
+            self.confirm(f":SENS{c}:REM?", four_wire)
+            self.confirm(f":TRIG{c}:ACQ:COUN?", count)
+            self.confirm_word(f":SOUR{c}:{_forced(drive)}:MODE?", "LIST")
         self._switch_on()
         self._run("INIT", (count + 1) * _period(pulse))
         self.off()

@@ -1,15 +1,17 @@
 """Two single SMUs as one source: in step by a trigger cable, or else stepped from here."""
 
 import math
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from instruments.drivers.base import in_slices
 from instruments.drivers.single_smu import LinkedSmu, SmuDriver
 from instruments.link import TIMEOUT
 from instruments.roles import Bias, Readings, SourceLimits, Sweep
+from instruments.switching_off import switch_off
 from models.basics import Array
 from models.errors import InputError, InstrumentError
 
@@ -73,19 +75,15 @@ class SmuPair:
             self._configure(bias.as_sweep, four_wire=False, nplc=1.0)
             self._switch_on()
         self._ramp(bias)
-        return self._readings(self._read(bias.settle)[:, None], "holding a bias")
+        rows = [self._read(wait) for wait in in_slices(bias.settle)]
+        return self._readings(rows[-1][:, None], "holding a bias")
 
     def off(self) -> None:
         """The base first, so that it never drives an unpowered collector."""
-        failures = []
-        steps: list[Callable[[], None]] = [partial(self._ramp, None)] if self._held else []
-        for step in (*steps, *(unit.off for unit in self._units)):
-            try:
-                step()
-            except InstrumentError as error:
-                failures.append(str(error))
-        if failures:
-            raise InstrumentError("\n".join(dict.fromkeys(failures)))
+        held, self._held = self._held, None
+        levels = (held.base.levels[0], held.collector.levels[0]) if held else (0.0, 0.0)
+        pairs = zip(self._units, levels, strict=True)
+        switch_off({unit.link.name: partial(_down_and_off, unit, level) for unit, level in pairs})
 
     def _check(self, sweep: Sweep) -> None:
         if sweep.pulse:
@@ -124,7 +122,7 @@ class SmuPair:
             collector.finish(TIMEOUT + 6 * count * (wait + collector.limits.point_time))
             base.finish(TIMEOUT)
         except InstrumentError as error:
-            raise InstrumentError(f"{error}\nCheck the {base.cable} between the SMUs.") from None
+            raise type(error)(f"{error}\nCheck the {base.cable} between the SMUs.") from None
         self.off()
         return np.array([*base.fetch(count), *collector.fetch(count)])[:, 1:-1]
 
@@ -150,7 +148,7 @@ class SmuPair:
         vbe, ib, base_limited, vce, ic, collector_limited = rows
         return Readings(vbe, ib, vce, ic, base_limited + collector_limited > 0)
 
-    def _ramp(self, target: Bias | None) -> None:
+    def _ramp(self, target: Bias) -> None:
         ends, self._held = (self._held, target), target
         start, stop = (
             np.array([each.base.levels[0], each.collector.levels[0]] if each else [0.0, 0.0])
@@ -160,3 +158,10 @@ class SmuPair:
         for point in np.linspace(start, stop, steps + 1)[1:]:
             for unit, level in zip(self._units, point.tolist(), strict=True):
                 unit.set_level(level)
+
+
+def _down_and_off(unit: SmuDriver, level: float) -> None:
+    with suppress(InstrumentError):  # a ramp that fails must not keep it on
+        for each in np.linspace(level, 0.0, math.ceil(abs(level) / _RAMP_STEP) + 1)[1:]:
+            unit.set_level(float(each))
+    unit.off()

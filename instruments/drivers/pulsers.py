@@ -16,6 +16,7 @@ _OPEN_CIRCUIT = 9.9e37
 
 class PulserDriver(CheckedDriver):
     role = "pulser"
+    output_query = ":OUTP1?"
     limits: ClassVar[PulserLimits]
     longest_period: ClassVar[float] = 1e6
     least_swing: ClassVar[float] = 2e-3

@@ -12,6 +12,7 @@ from instruments.drivers.checked import CheckedDriver
 from instruments.link import TIMEOUT
 from instruments.roles import Capture, ScopeLimits, Traces
 from models.basics import Array
+from models.errors import NoTrigger
 
 NOT_ARMED = "it did not arm. Check the probe on channel 1 and its factor."
 NOT_TRIGGERED = "it did not trigger. Check that channel 1 is on the pulser's output."
@@ -106,7 +107,7 @@ class ScopeDriver(CheckedDriver):
 
     def _await(self, condition: Callable[[], bool], seconds: float, otherwise: str) -> None:
         if not wait_until(condition, TIMEOUT + seconds):
-            raise self.link.fault(":SING", otherwise)
+            raise self.link.fault(":SING", otherwise, NoTrigger)
 
     @abstractmethod
     def _shoot(self, level: float, drive: Frame, seconds: float) -> None:

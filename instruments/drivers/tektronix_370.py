@@ -26,7 +26,7 @@ _NEWS = (401, 403, 751, *_DONE)
 _EVENTS = {
     101: "a bad header", 103: "a bad argument", 106: "a syntax error", 201: "it is in local",
     204: "a conflict of settings", 205: "a value out of range", 272: "its breaker is off",
-    350: "its outputs are protected", 354: "it is overheated", 755: "its cover has moved",
+    350: "its outputs are protected", 354: "it is overheated", 755: "its interlock has moved",
 }  # fmt: skip
 _ALLOWED = 10.0
 
@@ -35,6 +35,7 @@ class Tektronix370B(Driver):
     title = "Tektronix 370B"
     model_pattern = "SONY_TEK/370B"
     role = "tracer"
+    output_query = "VCS?"
     dialect = Dialect(identify="ID?")
     limits = SourceLimits(((_RANGE, 10.0),), 0.0, 0.0, 1e-6, (), 0.0)
     tracer_limits: ClassVar = TracerLimits(
@@ -103,7 +104,7 @@ class Tektronix370B(Driver):
         for _ in range(11):  # the queue holds ten
             reply = self.link.query("EVE?")
             if not (match := re.fullmatch(r"EVENT\s+(\d+)", reply)):
-                raise self.link.fault("EVE?", f"it answered {reply[:60]!r}")
+                raise self.link.garbled("EVE?", f"it answered {reply[:60]!r}")
             if not (code := int(match[1])):
                 break
             self._completed |= code in _DONE
@@ -137,12 +138,12 @@ class Tektronix370B(Driver):
             size = read(2)
             count = int.from_bytes(size, "big")
             if not head.endswith(b",%") or count % 4 != 1 or count > 4097:
-                raise self.link.fault("CUR?", f"expected a curve but got {head + size!r}")
+                raise self.link.garbled("CUR?", f"expected a curve but got {head + size!r}")
             data = read(count)
             if read(1) != b"\n":
                 read(1)
         if sum(size + data) % 256:
-            raise self.link.fault("CUR?", "the curve's checksum is wrong")
+            raise self.link.garbled("CUR?", "the curve's checksum is wrong")
         return np.frombuffer(data[:-1], ">u2").reshape(-1, 2).T.astype(float)
 
     def _curves(self, family: Family, scale: dict[str, str], codes: Array) -> Curves:
@@ -155,7 +156,7 @@ class Tektronix370B(Driver):
             raise self.link.fault("WFM?", "its preamble lacks the scales")
         steps = _steps(family, *np.sign(family.peak) * values)
         if steps is None:
-            raise self.link.fault("CUR?", f"its points do not form {family.steps + 1} curves")
+            raise self.link.garbled("CUR?", f"its points do not form {family.steps + 1} curves")
         vce, ic = np.where((codes <= 0) | (codes >= _TOP_CODE), np.nan, values)
         order = np.argsort(steps, kind="stable")
         limited = np.zeros(steps.size, dtype=bool)

@@ -1,17 +1,20 @@
 """Questions and answers with one instrument, kept in step."""
 
+import re
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeAlias
 
 from instruments.link.channel import TIMEOUT, Broken, Channel, Dialect, Silent
 from instruments.link.visa import Visa
-from models.errors import InstrumentError
+from models.errors import InstrumentError, LinkFault
 
 Connect: TypeAlias = Callable[[str, str, Dialect], Channel]
 """Gives the channel for an instrument's name and address."""
 
 _MOST_STALE_REPLIES = 20
+_GPIB = threading.RLock()  # one exchange at a time, also while outputs go off side by side
 
 
 class Link:
@@ -35,7 +38,9 @@ class Link:
         self.is_socket = resource.upper().endswith("::SOCKET")
         self._dialect = dialect or Dialect()
         self._channel = (connect or Visa().channel)(name, resource, self._dialect)
-        self._connected = self._interrupted = self._stale = False
+        self._bus = _GPIB if resource.upper().startswith("GPIB") else threading.RLock()
+        # A killed program may have left it busy, and then it answers only after a device clear.
+        self._connected, self._interrupted, self._stale = False, True, False
 
     def identify(self, timeout: float = TIMEOUT) -> str:
         self.identity = self.query(self._dialect.identify, timeout)
@@ -58,9 +63,9 @@ class Link:
         reply = self.query(command, timeout)
         with suppress(ValueError):
             numbers = [float(word) for word in reply.replace(",", " ").replace(";", " ").split()]
-            if len(numbers) == count:
+            if len(numbers) == count and not (count > 1 and _is_cut(reply)):
                 return numbers
-        raise self.fault(command, f"expected {count} number(s) but got {_short(reply)}")
+        raise self.garbled(command, f"expected {count} number(s) but got {_short(reply)}")
 
     def query_number(self, command: str, timeout: float = TIMEOUT) -> float:
         return self.query_numbers(command, 1, timeout)[0]
@@ -72,8 +77,11 @@ class Link:
             has_length = head[:1] == b"#" and head[1:] in b"123456789"
             length = read(int(head[1:])) if has_length else b""
             if not length.isdigit():
-                raise self.fault(command, f"expected a binary block but got {head + length!r}")
-            return read(int(length) + 1)[:-1]
+                raise self.garbled(command, f"expected a binary block but got {head + length!r}")
+            data = read(int(length) + 1)
+            if data[-1:] not in b"\r\n":
+                raise self.garbled(command, "its block is longer than it says")
+            return data[:-1]
 
     @contextmanager
     def binary_reply(self, command: str) -> Iterator[Callable[[int], bytes]]:
@@ -94,12 +102,20 @@ class Link:
         self._connected = False
         self._channel.close()
 
-    def fault(self, command: str, what: str) -> InstrumentError:
-        return InstrumentError(f"{self.name} at {self.resource}, after {_short(command)}: {what}")
+    def fault(
+        self, command: str, what: str, kind: type[InstrumentError] = InstrumentError
+    ) -> InstrumentError:
+        """After any fault the link starts afresh, since more of a bad reply may follow."""
+        self._interrupted = True
+        return kind(f"{self.name} at {self.resource}, after {_short(command)}: {what}")
+
+    def garbled(self, command: str, what: str) -> InstrumentError:
+        return self.fault(command, what, LinkFault)
 
     @contextmanager
     def _exchange(self, command: str, timeout: float, reads: bool = False) -> Iterator[Channel]:
         try:
+            self._bus.acquire()
             if self._interrupted or not self._connected:
                 self._connected = False
                 self._channel.connect(clear=self._interrupted)
@@ -113,10 +129,13 @@ class Link:
             raise self._unreachable(f"no reply within {timeout:.3g} s", command) from None
         except Broken as error:
             raise self._unreachable(str(error), command) from None
+        finally:
+            with suppress(RuntimeError):  # a signal may have come before it was acquired
+                self._bus.release()
 
     def _unreachable(self, cause: str, command: str) -> InstrumentError:
         if self.identity:
-            return self.fault(command, f"{cause}. Check its cable and its display.")
+            return self.garbled(command, f"{cause}. Check its cable and its display.")
         return InstrumentError(
             f"Cannot reach {self.name} at {self.resource}: {cause}.\n"
             "Check that it is switched on, and that the bench file has its address."
@@ -126,10 +145,17 @@ class Link:
         self._channel.write(self._dialect.identify)
         replies = (self._channel.read_line(TIMEOUT) for _ in range(_MOST_STALE_REPLIES))
         if not any(self.identity in reply for reply in replies):
-            raise self.fault(
+            raise self.garbled(
                 self._dialect.identify, "its replies are out of step with the questions"
             )
         self._stale = False
+
+
+def _is_cut(reply: str) -> bool:
+    """Whether the last number lacks some of the exponent that the one before it has."""
+    *_, before, last = ["", *re.split(r"[\s,;]+", reply.lower())]
+    digits = [len(word.partition("e")[2]) for word in (before, last)]
+    return "." in last and digits[1] < min(digits[0], 3)
 
 
 def _short(text: str) -> str:

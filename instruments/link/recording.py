@@ -135,7 +135,7 @@ class _Replayed:
         if text == last and not (self._events and self._events[0] == ("write", text)):
             self._events.extendleft(reversed(self._last))
         self._last = []
-        if not _alike(text, recorded := self._next("write")):
+        if not alike(text, recorded := self._next("write")):
             raise Broken(f"the recording has {recorded[:80]!r} here")
         self._raise_recorded_fault("broken")
 
@@ -166,7 +166,7 @@ class _Replayed:
             raise Silent if kind == "silent" else Broken(text)
 
 
-def _alike(sent: str, recorded: str) -> bool:
+def alike(sent: str, recorded: str) -> bool:
     """Another machine may round a level's last digits differently."""
     ours, theirs = _NUMBER.split(sent), _NUMBER.split(recorded)
     return ours[::2] == theirs[::2] and all(

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from instruments.simulated.faults import BusFault
 from instruments.simulated.fixtures import Fixtures
 
 _QUEUE_DEPTH = 16
@@ -30,6 +31,7 @@ class Emulator(ABC):
         self.errors: deque[Refusal] = deque()
         self.link = "socket"
         self.lines_received = 0
+        self.faults: list[BusFault] = []
 
     def receive(self, line: str) -> bytes:
         """The reply to one line, terminator included. Most commands have none."""
@@ -47,6 +49,10 @@ class Emulator(ABC):
 
     def device_clear(self) -> None:  # noqa: B027
         """The port has dropped its input and output. Most instruments do no more."""
+
+    def power_cycle(self) -> None:
+        self.execute("*RST")
+        self.errors.clear()
 
     def status_byte(self) -> int:
         return 4 * bool(self.errors)

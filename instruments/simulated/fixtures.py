@@ -53,6 +53,8 @@ class Fixtures:
         self.live: set[str] = set()
         """The outputs that are on."""
         self.wave: Wave | None = None
+        self.cover_open = False
+        self.probe_gains = np.ones((2, 1))
         self.standard: str | None = None
         """The calibration standard on the analyzer's cables, such as `load_2` or `thru`."""
         self.trigger_cable: list[Callable[[object, int], None]] = []
@@ -77,6 +79,10 @@ class Fixtures:
             )
         self._emitter_gap = _OPEN_PIN if socket == "open_emitter" else 0.0
         self._values = self._record = None
+
+    def replace_part(self, part: Occupant) -> None:
+        self._socket = part if self._socket is self.part else self._socket
+        self.part, self._values, self._record = part, None, None
 
     def set_source(self, terminal: int, source: Source) -> None:
         if source == self._sources[terminal]:
@@ -128,6 +134,9 @@ class Fixtures:
         return np.asarray(wired + matrix(pad + across, -across, -across, pad + across))
 
     def probe(self, time: Array) -> Array:
+        return np.asarray(self.probe_gains * self._probed(time))
+
+    def _probed(self, time: Array) -> Array:
         """The generator's terminal and the collector, at times from the start of a pulse."""
         supply = self._sources[1].level if self._sources[1].force == "v" else 0.0
         if self._fixture != "switching":

@@ -49,6 +49,9 @@ class Hp4145B(Emulator):
     def __init__(self, fixtures: Fixtures, random: np.random.Generator) -> None:
         super().__init__(fixtures, random)
         self._meters = {k + 1: Meter(_RANGES, fixtures, k, random) for k in range(2)}
+        self.power_cycle()
+
+    def power_cycle(self) -> None:
         self._page, self._integration, self._status = "", 1, 0
         # As it comes: every unit defined, as for a bipolar transistor on other pins.
         self._channels = {k: (f"V{k}", f"I{k}", 1, 3) for k in range(1, 5)}
@@ -57,6 +60,7 @@ class Hp4145B(Emulator):
         self._listed: list[str] = []
         self._data: dict[str, list[str]] = {}
         self._run: Iterator[float] | None = None
+        self._end()
 
     def receive(self, line: str) -> bytes:
         reply = super().receive(line.rstrip("\0"))

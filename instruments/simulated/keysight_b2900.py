@@ -91,7 +91,8 @@ class KeysightB2902A(ScpiEmulator):
 
     def _check_outputs(self) -> None:
         reaches = [channel.reach for channel in self._channels if channel["output"]]
-        if not self.interlock_closed and any(volts > _UNLOCKED_VOLTAGE for volts, _ in reaches):
+        locked = not self.interlock_closed and any(v > _UNLOCKED_VOLTAGE for v, _ in reaches)
+        if locked or (reaches and self.fixtures.cover_open):
             raise Refusal(-222, "Data out of range; Interlock open")
         # One supply feeds both: 4 A up to 6 V, or 2.5 A above.
         if sum(amperes / (4.0 if volts <= 6 else 2.5) for volts, amperes in reaches) > 1 + 1e-9:

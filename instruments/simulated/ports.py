@@ -11,11 +11,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from instruments.simulated.emulator import Emulator
+from instruments.simulated.faults import ON_COMMANDS
 from models.errors import InputError
 
 POLL = 0.002
 
 _LONGEST_LINE = 1 << 20
+_SETTING = re.compile(r"(?!.*(\?|print))[^(]*[ =]\S")
 _BYTE_TIME = 10 / 9600
 _SERIAL_CLEAR = b"\x03"
 
@@ -33,10 +35,39 @@ class Port:
         with self.lock:
             while waiting and not self.emulator.is_busy_for(waiting[0]):
                 self.emulator.clock.spend(byte_time * len(waiting[0]))
-                reply = self.emulator.receive(waiting.popleft())
+                reply = self._through_faults(waiting)
                 self.emulator.clock.spend(byte_time * len(reply))
                 replies += reply
         return replies
+
+    def _through_faults(self, waiting: deque[str]) -> bytes:
+        emulator, line = self.emulator, waiting.popleft()
+        if not emulator.faults:
+            return emulator.receive(line)
+        late = b"".join(each.held_back for each in emulator.faults)
+        due = None
+        for each in emulator.faults:
+            each.held_back = b""
+            due = due or (
+                each if not each.struck and emulator.lines_received + 1 >= each.line else None
+            )
+        if (
+            due
+            and due.kind in ON_COMMANDS
+            and (due.kind != "ignored_setting" or _SETTING.match(line))
+        ):
+            due.struck = True
+            if due.kind == "ignored_setting":
+                return late + emulator.receive(line[-1] if line[-1] == "\0" else "")
+            if due.kind == "power_cycle":
+                emulator.power_cycle()
+            if emulator.link == "socket":
+                raise ConnectionResetError
+            return b""
+        reply = emulator.receive(line)
+        if due and reply and due.kind not in ON_COMMANDS:
+            due.struck, reply = True, due.spoilt(reply, emulator.random)
+        return late + reply
 
     def clear(self, waiting: deque[str]) -> None:
         with self.lock:
@@ -51,8 +82,12 @@ class Port:
 
 
 def serve_socket(port: Port, client: socket.socket) -> None:
-    """What is still waiting when the client hangs up is dropped."""
+    """What is still waiting when the client hangs up is dropped.
+
+    A socket has no device clear, so a new connection stands for one.
+    """
     waiting, rest = deque[str](), b""
+    port.clear(waiting)
     while len(rest) < _LONGEST_LINE:
         if not waiting or select.select([client], [], [], POLL)[0]:
             if not (data := client.recv(1 << 16)):

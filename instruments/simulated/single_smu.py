@@ -62,7 +62,7 @@ class SingleSmu(ScpiEmulator):
 
     def define(self) -> None:
         self.setting("SOURce[1]:FUNCtion[:MODE]", "function", "VOLT", choice(*NAMES.values()))
-        self.setting("OUTPut[1][:STATe]", "output", False, switch)
+        self.setting("OUTPut[1][:STATe]", "output", False, self._output)
         self.setting("ROUTe:TERMinals", "jacks", "FRON", choice("FRONt", "REAR"))
         self.on("ABORt", self.abort)
         for quantity, name in NAMES.items():
@@ -139,6 +139,11 @@ class SingleSmu(ScpiEmulator):
             return super()._dispatch(header, parameter)
         finally:
             self.apply()
+
+    def _output(self, text: str) -> bool:
+        if switch(text) and self.fixtures.cover_open:
+            raise Refusal(802, "OUTPUT blocked by interlock")
+        return switch(text)
 
     def _most(self, quantity: str) -> float:
         return max(corner[quantity == "i"] for corner in self.corners)

@@ -15,7 +15,7 @@ _POINTS = 1024
 _MARGIN = 12  # codes beyond the graticule
 _STEP_COMPLIANCE = 10.0
 _BAD_HEADER, _BAD_ARGUMENT, _OUT_OF_RANGE, _NO_WAVEFORM = 101, 103, 205, 274
-_POWER_ON, _SINGLE_DONE = 401, 750
+_POWER_ON, _SINGLE_DONE, _INTERLOCK = 401, 750, 755
 
 
 def _named(word: str, names: Any, code: int) -> str:
@@ -78,12 +78,16 @@ class Tektronix370B(Emulator):
 
     def __init__(self, fixtures: Fixtures, random: np.random.Generator) -> None:
         super().__init__(fixtures, random)
+        self._excess = random.uniform(1.0, 1.15)
+        self._gains = 1 + random.uniform(-0.005, 0.005, 3)  # of the steps and of both axes
+        self.power_cycle()
+
+    def power_cycle(self) -> None:
+        self.fixtures.live.discard("the tracer")
         self._state = {(h, k): v[0] for h, group in _SETTINGS.items() for k, v in group.items()}
         self._stepped = "CURrent"
         self._events = [_POWER_ON]
         self._stored: tuple[np.ndarray, list[float], int] | None = None
-        self._excess = random.uniform(1.0, 1.15)
-        self._gains = 1 + random.uniform(-0.005, 0.005, 3)  # of the steps and of both axes
 
     def execute(self, line: str) -> bytes:
         replies = []
@@ -111,6 +115,9 @@ class Tektronix370B(Emulator):
             self._state[header, name] = value
             self._stepped = name if name in ("CURrent", "VOLtage") else self._stepped
         self.fixtures.live.discard("the tracer")
+        if self._state["VCSpply", ""] and self.fixtures.cover_open:
+            self._state["VCSpply", ""] = 0.0
+            raise Refusal(_INTERLOCK, header)
         if self._state["VCSpply", ""]:
             self.fixtures.live.add("the tracer")
             if header == "MEAsure" or self._state["MEAsure", ""] == "REPEAT":

@@ -82,7 +82,8 @@ class Channel:
         """It is the range that needs the interlock, however small the level on it."""
         volts = self._fixed_ranges().get("v", level) if self.forced == "v" else limit
         locked = self._meter.range_for("v", volts).size > self.family.unlocked_range
-        if locked and self["source.output"] and not self._interlock_closed():
+        blocked = self._fixtures.cover_open or (locked and not self._interlock_closed())
+        if blocked and self["source.output"]:
             raise Refusal(802, "OUTPUT blocked by interlock")
 
     def measuring(

@@ -1,0 +1,27 @@
+"""A fault of the bus at each of 1,100 different lines of the main job, across the drivers."""
+
+import os
+import sys
+from collections import Counter
+from multiprocessing import Pool
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from tests import fault_campaign
+
+if __name__ == "__main__":
+    count, seed = map(int, sys.argv[1:] or (1100, 0))
+    cases, ends, failures = fault_campaign.cases(count, seed), Counter(), 0
+    # Half of the time goes by in time-outs.
+    with Pool(os.cpu_count() * 3 // 2) as pool:
+        for case, (struck, error, broken) in zip(
+            cases, pool.imap(fault_campaign.judge, cases), strict=True
+        ):
+            ends[
+                "did not strike" if not struck else "clear error" if error else "right result"
+            ] += 1
+            failures += bool(broken)
+            if broken:
+                print(case, broken, error, flush=True)
+    print(f"{count} cases: {dict(ends)}; {failures} broke a promise")
+    sys.exit(bool(failures))

@@ -1,0 +1,34 @@
+"""Keeps two programs on this computer from driving one instrument."""
+
+import hashlib
+import re
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from models.errors import InstrumentError
+
+
+@contextmanager
+def reserved(addresses: Mapping[str, str]) -> Iterator[None]:
+    """By each instrument's name. The system frees a lock when its program ends, however it ends."""
+    with ExitStack() as stack:
+        for key, name in {_key(address): name for name, address in addresses.items()}.items():
+            file = Path(tempfile.gettempdir(), f"bjtrig-{key}.lock")
+            try:
+                stack.enter_context(FileLock(file, timeout=0, mode=0o666))
+            except (Timeout, PermissionError):
+                raise InstrumentError(
+                    f"{name} at {addresses[name]} is in use by another bjtrig on this computer.\n"
+                    "Wait for it, or stop it. Nothing was sent."
+                ) from None
+        yield
+
+
+def _key(address: str) -> str:
+    """The same for the usual spellings of one address."""
+    plain = re.sub(r"^(TCPIP|GPIB|USB)0?::|::(INST0::)?INSTR$", r"\1:", address.upper())
+    return hashlib.sha256(plain.replace("LOCALHOST", "127.0.0.1").encode()).hexdigest()[:20]

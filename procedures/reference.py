@@ -1,0 +1,65 @@
+"""Is it still the same part? The readings of `identify`, taken again, have to agree."""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+from models.units import show
+from procedures.context import Context, Results
+from results.datasets import Dataset, DcSweep, Finding
+
+_VOLTS_PER_KELVIN = 2e-3
+_GAIN_PER_KELVIN = 0.008
+_LEAKAGE_PER_KELVIN = 0.1
+_SAME_GAIN = 0.03
+_MOST_DRIFT = 5.0  # kelvin
+_LEAST_REVERSE_GAIN = 0.2
+
+
+class Fingerprint(NamedTuple):
+    gain: float
+    reverse_gain: float
+    vbe: float
+    """Carried along the ideal line to 1 µA of IB. It is not measured by a tracer."""
+    leakage_share: float
+
+    @classmethod
+    def of(cls, context: Context) -> Self:
+        forward, reverse = context.forward, context.reverse
+        gains = (float(curve.ic[-1] / curve.ib[-1]) for curve in (forward, reverse))
+        vbe = 0.0 if context.abilities.tracer else float(forward.voltage(1e-6))
+        return cls(next(gains), next(gains), vbe, min(forward.leakage / float(forward.ic[-1]), 1.0))
+
+    def change_to(self, later: Self) -> Finding | None:
+        """Warmth lowers VBE and raises the gain. A change of gain beyond that is the part's."""
+        kelvin = (self.vbe - later.vbe) / _VOLTS_PER_KELVIN
+        per_kelvin = _GAIN_PER_KELVIN + _LEAKAGE_PER_KELVIN * self.leakage_share
+        allowed = _SAME_GAIN + per_kelvin * (abs(kelvin) + 1)
+        for name, before, after in (
+            ("β", self.gain, later.gain),
+            ("β in reverse", self.reverse_gain, later.reverse_gain),
+        ):
+            if max(before, after) > _LEAST_REVERSE_GAIN and abs(math.log(after / before)) > allowed:
+                return Finding(
+                    "part_changed", f"{name} has gone from {show(before)} to {show(after)}."
+                )
+        if abs(kelvin) > _MOST_DRIFT:
+            moved, way = show(later.vbe - self.vbe, "V", 2), "warmer" if kelvin > 0 else "colder"
+            return Finding("drift", f"VBE has moved by {moved}, as if {abs(kelvin):.0f} K {way}.")
+        return None
+
+    def is_far_from(self, later: Self) -> bool:
+        """Further than a day's change of the room would take it."""
+        return abs(self.vbe - later.vbe) > 2 * _MOST_DRIFT * _VOLTS_PER_KELVIN
+
+
+def taken_again(
+    context: Context, identify: Callable[[Context], Results], name: str
+) -> Generator[Dataset, None, Fingerprint]:
+    """As gently as the first time: nothing that was learnt of the part is relied on."""
+    fresh = replace(context, orientation_unclear=False)
+    for item in identify(fresh):
+        if isinstance(item, DcSweep):
+            yield replace(item, name=name)
+    return Fingerprint.of(fresh)

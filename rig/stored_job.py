@@ -1,0 +1,32 @@
+"""A job as a journal or a recording holds it, so that it can be done again."""
+
+from pydantic import ConfigDict, Field
+
+from models.basics import ROOM_TEMPERATURE
+from procedures.catalogue import select
+from results.schema import Strict
+from rig.bench_file import BenchFile
+from rig.part_file import Part
+from rig.planning import Plan, checked_plan
+
+
+class StoredJob(Strict):
+    model_config = ConfigDict(extra="ignore")
+    bench: BenchFile
+    part: Part
+    procedures: list[str]
+    beyond_ratings: bool
+    ambient: float | None = Field(None, gt=0)
+    """None if it was assumed."""
+    built_in: bool = False
+    """It ran on the built-in simulated bench, with this `dut` and `seed`."""
+    dut: str | None = None
+    seed: int = Field(0, ge=0)
+
+    @property
+    def kelvin(self) -> float:
+        return self.ambient or ROOM_TEMPERATURE
+
+    def plan(self, bench: BenchFile) -> Plan:
+        procedures = select(self.procedures, self.beyond_ratings)
+        return checked_plan(self.part, bench.abilities, self.kelvin, procedures)

@@ -1,0 +1,170 @@
+"""One fault of the bus at one line of the main job, and what must hold however the job ends."""
+
+import tempfile
+import time
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+import rig
+from instruments.bench import GuardedBench
+from instruments.link import Visa
+from instruments.simulated.faults import ON_COMMANDS, ON_REPLIES, BusFault
+from results.datasets import DcSweep, TwoPort
+from results.run_folder import RunFolder
+from rig import measuring
+from tests.benches import served, transistor
+
+_DC = "gummel,output,saturation,spot,offset,multiplication,leakage"
+JOBS = [
+    ("2602b", _DC),
+    ("2400@serial,2400@gpib", _DC),
+    ("2450,2450", _DC),
+    ("b2902a", _DC),
+    ("4145b@gpib", _DC),
+    ("370b@gpib", _DC),
+    ("2602b,e5061b", "admittance"),
+    ("2400,2450,m5180", "admittance"),
+    ("b2902a,e5071c@gpib", "admittance"),
+    ("2602b,33500b,ds1054z", "switching"),
+    ("2400@gpib,2400@gpib,dg1062z,dsox1102g", "switching"),
+]
+_LONGEST, _PATIENCE = 60.0, 2.0
+_FLOORS = {"vbe": 0.01, "vce": 0.01, "ib": 5e-8, "ic": 2e-7}
+
+
+class Case(NamedTuple):
+    job: tuple[str, str]
+    instrument: str
+    line: int
+    kind: str
+
+
+class Outcome(NamedTuple):
+    lines: dict
+    datasets: dict
+    error: str | None
+    broken: list
+    """The promises that were not kept."""
+
+
+class _Impatient:
+    """A channel that waits only briefly for a reply."""
+
+    def __init__(self, channel):
+        self._channel = channel
+
+    def __getattr__(self, name):
+        return getattr(self._channel, name)
+
+    def read_line(self, timeout):
+        return self._channel.read_line(min(timeout, _PATIENCE))
+
+    def read_bytes(self, count, timeout):
+        return self._channel.read_bytes(count, min(timeout, _PATIENCE))
+
+
+def _hurried():
+    return 10 * time.monotonic()
+
+
+def run(job, instrument=None, fault=None):
+    """Time-outs are shortened, since most faults end in one."""
+    models, only = job
+    channel, sweep, taken = Visa.channel, GuardedBench.sweep, []
+
+    def counted(bench, request):
+        found = sweep(bench, request)
+        taken.append(found.ic.size)
+        return found
+
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        bench, file = stack.enter_context(served(folder, transistor(), models.split(",")))
+        if fault:
+            bench.emulators[instrument].faults.append(fault)
+            stack.enter_context(
+                mock.patch.object(Visa, "channel", lambda *a: _Impatient(channel(*a)))
+            )
+            stack.enter_context(mock.patch("instruments.drivers.base.monotonic", _hurried))
+        stack.enter_context(mock.patch.object(GuardedBench, "sweep", counted))
+        began, error = time.monotonic(), None
+        try:
+            measuring.measure(
+                measuring.prepare("2N3904", file, None, only, 0, None, folder / "run"), str
+            )
+        except rig.BjtrigError as raised:
+            error = "\n".join([str(raised), *getattr(raised, "__notes__", ())])
+        datasets = RunFolder.open(folder / "run").datasets() if (folder / "run").exists() else []
+        stored = sum(each.size for each in datasets if isinstance(each, DcSweep))
+        promises = {
+            "too slow": time.monotonic() - began > _LONGEST,
+            "overstressed": bool(bench.fixtures.part.passed),
+            "left on": bool(bench.fixtures.live),
+            "lost points": bool(taken) and stored != sum(taken),
+        }
+        lines = {
+            key: each.lines_received for key, each in bench.emulators.items() if key != "handler"
+        }
+    named = {(each.name, getattr(each, "purpose", "")): each for each in datasets}
+    return Outcome(lines, named, error, [name for name, broken in promises.items() if broken])
+
+
+clean = cache(run)
+
+
+def cases(count, seed, jobs=JOBS):
+    """All at different lines. The 4145 reads nothing back, so it ignores no setting."""
+    chance, found = np.random.default_rng(seed), {}
+    while len(found) < count:
+        job = jobs[len(found) % len(jobs)]
+        instrument, lines = list(clean(job).lines.items())[chance.integers(len(clean(job).lines))]
+        kind, line = (
+            str(chance.choice([*ON_COMMANDS, *ON_REPLIES])),
+            int(chance.integers(lines)) + 1,
+        )
+        if (instrument, kind) != ("4145b", "ignored_setting"):
+            found.setdefault((job, instrument, line), kind)
+    return [Case(*key, kind) for key, kind in found.items()]
+
+
+def judge(case):
+    """Whether the fault struck, the job's error if any, and the promises that were broken."""
+    fault = BusFault(case.kind, case.line)
+    found, right = run(case.job, case.instrument, fault), clean(case.job).datasets
+    wrong = [
+        f"wrong {key[0]}"
+        for key, each in found.datasets.items()
+        if not _agrees(each, right.get(key))
+    ]
+    lacking = ["incomplete with no error"] * (
+        not found.error and found.datasets.keys() != right.keys()
+    )
+    return fault.struck, found.error, found.broken + wrong + lacking
+
+
+def _agrees(found, right):
+    """Within the noise, which a repeated sweep draws anew."""
+    if right is None:
+        return False
+    if isinstance(found, DcSweep):
+        if found.size != right.size and found.purpose in ("trim", "spot_bias"):
+            return True  # a search, whose number of steps depends on the noise
+        rows = slice(0, min(found.size, right.size))
+        pairs = ((found.trusted(k)[rows], right.trusted(k)[rows], v) for k, v in _FLOORS.items())
+        return not any(np.any(np.abs(a - b) > 0.06 * np.abs(b) + floor) for a, b, floor in pairs)
+    if isinstance(found, TwoPort):
+        common, ours, theirs = np.intersect1d(found.frequency, right.frequency, return_indices=True)
+        miss = np.abs(found.y[ours] - right.y[theirs]).max(axis=(1, 2))
+        return bool(
+            common.size
+            and np.median(miss / (np.abs(right.y[theirs]).max(axis=(1, 2)) + 1e-3)) < 0.05
+        )
+    theirs = np.interp(found.time, right.time, right.collector)
+    return found.clipped or np.mean(np.abs(found.collector - theirs)) < 0.03 * np.ptp(
+        right.collector
+    )
